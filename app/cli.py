@@ -1,0 +1,105 @@
+"""The command line: arguments in, exit status out."""
+
+import argparse
+import contextlib
+import io
+import json
+import math
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+import tunewright
+from tunewright.errors import CaseError, RunError, suggest
+
+DONE, FAILED, BAD_INPUT = 0, 1, 2
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise CaseError(f"{message}. See {self.prog} --help.")
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    with contextlib.suppress(ValueError):
+        if math.isfinite(number := float(value)):
+            return name.strip(), number
+    raise argparse.ArgumentTypeError(f"'{text}' is not NAME=NUMBER")
+
+
+def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
+    parser = _Parser(
+        prog="tunewright",
+        description="Tune controllers and models. With a case, a folder or nothing, the window opens.",
+        usage="tunewright [CASE or FOLDER]\n       tunewright COMMAND ...",
+    )
+    parser.add_argument("--version", action="version", version=f"Tunewright {tunewright.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", prog="tunewright")
+
+    def command(name: str, summary: str, path: str = "", has_json: bool = True) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary)
+        if path:
+            added.add_argument("path", metavar=path, type=Path)
+        if has_json:
+            added.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+        return added
+
+    run = command("run", "Run the case's engine.", "CASE")
+    run.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the noise and the sampling")
+    run.add_argument("--budget", type=int, metavar="N", help="the most simulations")
+    run.add_argument(
+        "--workers", type=int, metavar="N", help="simulations side by side (default: every core)"
+    )
+    run.add_argument("--out", type=Path, metavar="DIR", help="store the run and signals.csv in this folder")
+    simulate = command("simulate", "Simulate once, and show the measures.", "CASE")
+    simulate.add_argument("--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE")
+    simulate.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the noise")
+    simulate.add_argument("--csv", type=Path, metavar="FILE", help="write the signals to this file")
+    command("data", "Show how a data file is read.", "FILE")
+    command("report", "Write DIR/report.html for a stored run.", "DIR")
+    command("examples", "List the examples, or copy them to a folder.").add_argument(
+        "path", metavar="DIR", type=Path, nargs="?"
+    )
+    command("engines", "List the engines.")
+    return parser, list(commands.choices)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console's code page may lack ° or →
+    try:
+        return _dispatch(arguments)
+    except (CaseError, RunError, OSError, MemoryError) as error:
+        text = "There is not enough memory for this." if isinstance(error, MemoryError) else str(error)
+        print(f"tunewright: {text}", file=sys.stderr)
+        if "--json" in arguments:
+            print(json.dumps({"error": text}))
+        return BAD_INPUT if isinstance(error, CaseError) else FAILED
+    except KeyboardInterrupt:
+        return FAILED
+
+
+def _dispatch(arguments: list[str]) -> int:
+    parser, names = build_parser()
+    if not arguments or (
+        len(arguments) == 1 and arguments[0] not in names and not arguments[0].startswith("-")
+    ):
+        path = Path(arguments[0]) if arguments else None
+        if path and not path.exists():
+            hint = "" if path.suffix else suggest(str(path), names)
+            raise CaseError(f"there is no such file, folder or command.{hint}", file=str(path))
+        from app.launch import open_window
+
+        return open_window(path)
+    options = parser.parse_args(arguments)
+    from app import commands
+
+    # Whatever an engine or a library prints must not end up in the JSON.
+    with contextlib.redirect_stdout(sys.stderr):
+        answer: tuple[dict[str, Any], str] = getattr(commands, options.command)(options)
+    print(json.dumps(answer[0], allow_nan=False) if options.json else answer[1])
+    return DONE

@@ -1,0 +1,120 @@
+"""The commands. Each gives its answer twice: for --json, and as text."""
+
+import signal
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import resources
+import tunewright
+from tunewright.control import Control, Event, Progress
+from tunewright.engine import Result, find_engine, installed_engines, jsonable
+from tunewright.errors import CaseError
+from tunewright.export import write_csv
+from tunewright.views import Table, number_text
+
+Answer = tuple[dict[str, Any], str]
+
+
+def table_text(table: Table) -> str:
+    rows = [list(table.columns), *([number_text(cell, 6) for cell in row] for row in table.rows)]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _paragraphs(heading: str, tables: list[Table], warnings: list[str]) -> str:
+    notes = "\n".join(f"Warning: {text}" for text in warnings)
+    return "\n\n".join(filter(None, [heading, *(table_text(table) for table in tables if table.rows), notes]))
+
+
+@contextmanager
+def _interrupt_stops(control: Control) -> Iterator[None]:
+    """Ctrl+C ends the run in good order, with the best values so far."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, lambda *_: control.stop())
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def run(options: Namespace) -> Answer:
+    from tqdm import tqdm
+
+    from tunewright.runner import execute
+    from tunewright.summary import result_tables
+
+    case, control = tunewright.load(options.path), Control()
+    with tqdm(disable=None, leave=False, unit="") as bar, _interrupt_stops(control):
+
+        def show(event: Event) -> None:
+            if isinstance(event, Progress):
+                bar.total = event.most
+                bar.set_postfix_str("" if event.cost is None else f"cost {event.cost:.5g}", refresh=False)
+                bar.update(event.done - bar.n)
+
+        given = {name: getattr(options, name) for name in ("seed", "budget", "workers", "out")}
+        result = execute(case, **given, control=control, listener=None if bar.disable else show)
+    count = f" after {result.simulations} simulations" if result.simulations else ""
+    tables = result_tables(result, case.text) + [table for table in result.tables if len(table.columns) <= 8]
+    return result.to_json(), _paragraphs(f"{case.title}: {result.stopped}{count}.", tables, result.warnings)
+
+
+def simulate(options: Namespace) -> Answer:
+    result: Result = tunewright.simulate(options.path, dict(options.set), seed=options.seed)
+    if options.csv:
+        write_csv(options.csv, result.signals)
+    measures = Table("", ["Measure", "Value"], [*result.measures.items(), ("cost", result.cost)])
+    ranges = [(name, *map(float, (v[0], v[-1], v.min(), v.max()))) for name, v in result.signals.items()]
+    signals = Table("", ["Signal", "First", "Last", "Min", "Max"], ranges)
+    answer = {"measures": result.measures, "cost": result.cost, "warnings": result.warnings}
+    return answer, _paragraphs("", [signals, measures], result.warnings)
+
+
+def data(options: Namespace) -> Answer:
+    from tunewright.case.schema import Source
+    from tunewright.data.sources import open_data
+
+    summary = open_data(options.path, Source(file=str(options.path))).summary()
+    keys = ("unit", "good", "missing", "min", "max", "mean")
+    rows = [[name, *(tag[key] for key in keys)] for name, tag in summary["tags"].items()]
+    table = Table("", ["Tag", *map(str.capitalize, keys)], rows)
+    return jsonable(summary), _paragraphs(
+        f"From {summary['start']} to {summary['end']}", [table], summary["warnings"]
+    )
+
+
+def report(options: Namespace) -> Answer:
+    from app.report import write_report
+
+    path = write_report(options.path, options.path / "report.html")
+    return {"report": str(path)}, f"Wrote {path}"
+
+
+def examples(options: Namespace) -> Answer:
+    listed = resources.examples()
+    text = table_text(
+        Table("", ["Example", "Engine", ""], [(e.file, e.engine, e.description) for e in listed])
+    )
+    if options.path:
+        try:
+            text = f"Copied {len(resources.copy_examples(options.path))} files to {options.path}; none was overwritten."
+        except OSError as error:
+            raise CaseError(
+                f"the examples cannot be copied here: {error.strerror}.", file=str(options.path)
+            ) from None
+    return {"examples": [example._asdict() for example in listed]}, text
+
+
+def engines(_: Namespace) -> Answer:
+    found = {}
+    for name in installed_engines():
+        try:
+            found[name] = find_engine(name).summary
+        except CaseError as error:
+            found[name] = error.cause
+    return {"engines": found}, table_text(Table("", ["Engine", ""], list(found.items())))

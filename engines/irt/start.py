@@ -1,0 +1,30 @@
+"""Where a search begins."""
+
+import numpy as np
+
+from tunewright.arrays import Array
+from tunewright.context import Context
+from tunewright.errors import RunError
+from tunewright.evaluation import Evaluation
+from tunewright.space import Space
+
+_DISTANCES = (0.1, 0.5, 1.0, 2.0, 4.0, 8.0)
+
+
+def scatter(context: Context, space: Space, count: int, distance: float) -> list[Array]:
+    """Random points up to `distance` from the start in each variable."""
+    lower, upper = np.maximum(space.lower, -distance), np.minimum(space.upper, distance)
+    return [space.snap(point) for point in context.rng.uniform(lower, upper, (count, len(space)))]
+
+
+def first_evaluation(context: Context, space: Space) -> Evaluation:
+    """The case's own values or, if they fail, the best of the nearest that do not."""
+    (start,) = context.evaluate([context.case.start_values])
+    if not start.failure:
+        return start
+    for distance in _DISTANCES if len(space) else ():
+        context.evaluate([space.parameters(point) for point in scatter(context, space, 12, distance)])
+        if context.best:
+            context.warn(f"The start values fail ({start.failure}), so the search began from others nearby.")
+            return context.best
+    raise RunError(f"All {context.simulations} simulations failed. At the start values: {start.failure}.")

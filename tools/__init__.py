@@ -1,0 +1,1 @@
+"""Scripts that regenerate the examples and the documentation's pictures and tables."""

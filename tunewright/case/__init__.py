@@ -1,0 +1,1 @@
+"""The case file: its form, its checks and its editing."""

@@ -1,0 +1,159 @@
+"""The form of a case file."""
+
+import math
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from tunewright.case.base import NotNegative, Positive, Section
+from tunewright.case.blocks import Block
+from tunewright.equations.system import System, build_system
+
+FORMAT = 1
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+MeasureKind = Literal[
+    "mse", "rmse", "mae", "ise", "iae", "itse", "itae", "bias", "variance", "overshoot", "rise_time",
+    "settling_time", "decay_ratio", "travel", "off_spec", "harris", "oscillation", "idle", "expression",
+]  # fmt: skip
+
+
+class Plant(Section):
+    kind: Literal["equations"] = "equations"
+    time_unit: Literal["s", "min", "h", "d"] = Field("s", description="The unit of every time in the case.")
+    sample_time: Positive = Field(1.0, description="Inputs and controllers change once a sample.")
+    equations: str = ""
+    parameters: dict[str, float] = {}
+    inputs: dict[str, float] = {}
+    start: dict[str, float | str] = {}
+    units: dict[str, str] = {}
+    _role: str = PrivateAttr("plant")
+
+    @property
+    def role(self) -> str:
+        """The table it was written in: plant or model."""
+        return self._role
+
+    @property
+    def system(self) -> System:
+        return build_system(
+            self.equations, tuple(self.parameters), tuple(self.inputs), (self.role, "equations")
+        )
+
+    @property
+    def signals(self) -> tuple[str, ...]:
+        """What the plant computes; its inputs are not among them."""
+        return self.system.signals
+
+    @property
+    def held(self) -> frozenset[str]:
+        """The names that keep their value between samples."""
+        return self.system.held
+
+    @property
+    def values(self) -> dict[str, float]:
+        return self.parameters | self.inputs
+
+
+class Source(Section):
+    file: str = Field(description="The data file, relative to the case file.")
+    time: str | None = Field(None, description="The column that holds time, if it cannot be detected.")
+    sample_time: Positive | None = Field(None, description="Time between rows, for a file with no time.")
+
+
+class Sequence(Section):
+    name: str = Field(min_length=1)
+    blocks: list[Block]
+    start: dict[str, float | str] = {}
+    parameters: dict[str, float] = {}
+
+
+class Variable(Section):
+    min: float = Field(-math.inf, allow_inf_nan=True, description="Lowest allowed value.")
+    max: float = Field(math.inf, allow_inf_nan=True, description="Highest allowed value.")
+    integer: bool = Field(False, description="Only whole numbers.")
+    scale: Literal["linear", "log"] | None = Field(None, description="Chosen from the bounds if empty.")
+    spread: Positive | None = Field(None, description="The local sampling range, in the variable's unit.")
+
+    @model_validator(mode="after")
+    def _check_bounds(self) -> Self:
+        if not self.min <= self.max:
+            raise ValueError(f"the bounds are crossed: min ({self.min:g}) is above max ({self.max:g}).")
+        return self
+
+
+class Column(Section):
+    data: str = Field(description="The data set.")
+    column: str = Field(description="The column's header, with or without its unit.")
+
+
+class Measure(Section):
+    kind: MeasureKind
+    signal: str | None = Field(None, description="The signal to judge; for an expression, the formula.")
+    reference: float | str | Column | None = Field(None, description="A number, a signal, or a data column.")
+    sequence: str | None = Field(None, description="All of them if empty.")
+    weight: NotNegative = Field(1.0, description="Its share of the cost; 0 only reports it.")
+    target: Positive | None = Field(None, description="The error that counts as one unit.")
+    limit: float | None = Field(None, description="A value that must not be exceeded.")
+    band: Positive | None = Field(None, description="The allowed distance from the reference.")
+    delay: NotNegative | None = Field(None, description="The loop's dead time, for the Harris index.")
+    formula: str | None = Field(None, description="The formula of an expression measure.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_expression_key(cls, content: Any) -> Any:
+        if isinstance(content, dict) and "expression" in content and "formula" not in content:
+            return {"formula" if key == "expression" else key: value for key, value in content.items()}
+        return content
+
+
+class Case(Section):
+    """A checked case, as `tunewright.load` returns it. Its fields are the tables of the case file."""
+
+    format: int = Field(FORMAT, ge=1)
+    name: str = ""
+    description: str = ""
+    plant: Plant | None = None
+    model: Plant | None = None
+    data: dict[str, Source] = {}
+    sequences: list[Sequence] = Field([], alias="sequence")
+    variables: dict[str, Variable] = {}
+    measures: dict[str, Measure] = {}
+    engine: dict[str, Any] = {}
+    _path: Path = PrivateAttr(Path("case.toml"))
+    _text: str = PrivateAttr("")
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    @property
+    def text(self) -> str:
+        """The file as it was written."""
+        return self._text
+
+    @property
+    def title(self) -> str:
+        return self.name or self._path.stem
+
+    @property
+    def engine_name(self) -> str:
+        return str(self.engine.get("name", "irt"))
+
+    @property
+    def time_unit(self) -> str:
+        return (self.plant or self.model or Plant()).time_unit
+
+    @property
+    def units(self) -> dict[str, str]:
+        return (self.model.units if self.model else {}) | (self.plant.units if self.plant else {})
+
+    @property
+    def start_values(self) -> dict[str, float]:
+        """Each variable's value before tuning."""
+        values = (self.model.values if self.model else {}) | (self.plant.values if self.plant else {})
+        return {name: values[name] for name in self.variables}
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return {name: measure.weight for name, measure in self.measures.items()}

@@ -1,0 +1,208 @@
+"""What a running engine can ask for."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from tunewright.case.schema import Case
+from tunewright.control import Control, Event, Message, Progress, Shown
+from tunewright.engine import Result
+from tunewright.errors import RunError
+from tunewright.evaluation import Evaluation, Evaluator, runs_away, weighted_cost
+from tunewright.store import RunStore
+from tunewright.trace import Trace
+from tunewright.trends import history_charts, signal_charts, signal_table
+from tunewright.views import Chart, merge_charts
+
+_REDRAW = 0.25  # seconds between live trends, at least
+
+
+class BudgetSpent(Exception):
+    """No simulation is left."""
+
+
+class Context:
+    """Public: seed, rng, budget, simulations, remaining, weights, evaluate, iteration, result,
+    checkpoint, progress, show, log and warn."""
+
+    def __init__(
+        self,
+        case: Case,
+        seed: int = 0,
+        budget: int = 1_000_000,
+        workers: int | None = None,
+        control: Control | None = None,
+        listener: Callable[[Event], None] | None = None,
+        store: RunStore | None = None,
+    ) -> None:
+        self.case, self.seed, self.budget, self.workers = case, seed, budget, workers
+        self.control, self.listener, self.store = control or Control(), listener, store
+        self.rng = np.random.default_rng(seed)
+        self.simulations = self.failed = 0
+        self.weights = case.weights
+        self.warnings: list[str] = []
+        self.charts: list[Chart] = []
+        self.first: Evaluation | None = None
+        self.best: Evaluation | None = None  # of all that were simulated
+        self.latest: Evaluation | None = None  # where the engine last said it stands
+        self.last_failure = ""
+        self._history: dict[tuple[str, str], list[float]] = {}
+        self._counts: list[float] = []
+        self._next_redraw = 0.0
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        evaluator = Evaluator(self.case, self.workers, self.control.cancel)
+        for plan in evaluator.tracer.longest:
+            self.warn(*plan.warnings)
+        return evaluator
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.simulations
+
+    def evaluate(
+        self, sets: Sequence[Mapping[str, float]], seeds: Sequence[int] | None = None
+    ) -> list[Evaluation]:
+        """Simulate parameter sets side by side, all with the run's noise seed unless `seeds` is given.
+
+        When the budget runs out or the user stops the run, this raises; let that pass, and the run ends
+        with the best set so far.
+        """
+        self.checkpoint()
+        allowed = sets[: self.remaining]
+        seeds = ([self.seed] * len(sets) if seeds is None else seeds)[: len(allowed)]
+        evaluations = []
+        for evaluation in self.evaluator.evaluate(allowed, seeds):
+            evaluations.append(self._count(evaluation))
+            self.checkpoint()
+        if len(allowed) < len(sets):
+            raise BudgetSpent
+        return evaluations
+
+    def _count(self, evaluation: Evaluation) -> Evaluation:
+        self.simulations += 1
+        self.first = self.first or evaluation
+        if evaluation.failure:
+            self.failed, self.last_failure = self.failed + 1, evaluation.failure
+        else:
+            evaluation = replace(evaluation, cost=weighted_cost(evaluation.measures, self.weights))
+            if self.best is None or self.rank(evaluation) < self.rank(self.best):
+                self.best = evaluation
+        if self.store:
+            self.store.add_evaluation(self.simulations, evaluation)
+        self.emit(Progress(self.simulations, self.budget, self.latest and self.latest.cost))
+        return evaluation
+
+    def rank(self, evaluation: Evaluation) -> tuple[float, float]:
+        """Lower is better: first by how far the limits are broken, then by cost."""
+        if evaluation.failure:
+            return np.inf, np.inf
+        limits = ((evaluation.measures[name], measure.limit) for name, measure in self.case.measures.items())
+        excess = sum(
+            max(0.0, value - limit) / (abs(limit) or 1) for value, limit in limits if limit is not None
+        )
+        return excess, weighted_cost(evaluation.measures, self.weights)
+
+    def iteration(self, standing: Evaluation) -> None:
+        """Say where the search stands after an iteration. This feeds the live trends."""
+        if standing.failure:
+            return
+        moved = self.latest is None or standing.parameters != self.latest.parameters
+        self.latest = standing = replace(standing, cost=weighted_cost(standing.measures, self.weights))
+        values = {("Cost", "cost"): standing.cost} | {
+            ("Measures", n): v for n, v in standing.measures.items()
+        }
+        values |= {("Variables", n): standing.parameters.get(n, v) for n, v in self.case.start_values.items()}
+        for label, value in values.items():
+            self._history.setdefault(label, []).append(value)
+        self._counts.append(self.simulations)
+        self.control.end_iteration()
+        if self.listener and (self.control.is_paused or time.monotonic() > self._next_redraw):
+            began = time.monotonic()
+            self._draw(standing, with_signals=moved or self.control.is_paused)
+            self._next_redraw = time.monotonic() + max(_REDRAW, 4 * (time.monotonic() - began))
+        self.emit(Progress(self.simulations, self.budget, standing.cost))
+        if self.control.weights and self.weights | self.control.weights != self.weights:
+            self.weights = self.weights | self.control.weights
+            self.log("The weights were changed.")
+
+    @cached_property
+    def _before(self) -> list[Trace]:
+        return self.evaluator.traces(self.case.start_values, self.first.seed if self.first else self.seed)
+
+    def _draw(self, standing: Evaluation, with_signals: bool = True) -> list[Trace]:
+        traces = self.evaluator.traces(standing.parameters, standing.seed) if with_signals else []
+        charts = signal_charts(self.evaluator, traces, self._before) if traces else []
+        self.show(charts + history_charts(self.case, self._history, self._counts))
+        return traces
+
+    def result(self, stopped: str, answer: Evaluation | None = None) -> Result:
+        """The result of a search, with its trends. The answer is the best set simulated, unless given."""
+        answer = answer or self.best
+        if answer is None or answer.failure:
+            raise RunError(f"No simulation succeeded: {self.last_failure}." if self.failed else f"{stopped}.")
+        self.control.cancel.clear()  # a stopped run still draws what it found
+        self.iteration(answer)
+        traces = self._draw(answer)
+        self.warn(*answer.warnings)
+        for name in runs_away(answer, answer.errors):
+            self.warn(
+                f"The error of '{name}' keeps growing to the end of the sequence: the plant may be unstable."
+            )
+        if self.failed:
+            self.warn(
+                f"{self.failed} of {self.simulations} simulations failed and were left out; the last: {self.last_failure}."
+            )
+        for name, measure in self.case.measures.items():
+            if measure.limit is not None and answer.measures[name] > measure.limit:
+                self.warn(
+                    f"The limit on '{name}' is not met: {answer.measures[name]:.5g} is above {measure.limit:g}."
+                )
+        first = self.first if self.first and not self.first.failure else None
+        return Result(
+            stopped,
+            {
+                name: round(v) if self.case.variables[name].integer else v
+                for name, v in answer.parameters.items()
+            },
+            answer.measures,
+            weighted_cost(answer.measures, self.weights),
+            self.case.start_values,
+            first.measures if first else {},
+            weighted_cost(first.measures, self.weights) if first else None,
+            signals=signal_table(traces),
+        )
+
+    def checkpoint(self) -> None:
+        """Wait while the run is paused, and raise if it is stopped. `evaluate` does this by itself."""
+        self.control.wait_if_paused()
+
+    def progress(self, done: int, most: int, counted: str = "steps") -> None:
+        """For an engine that is not a search: one iteration has ended, and this much is done."""
+        self.emit(Progress(done, most, None, counted))
+        self.control.end_iteration()
+        self.checkpoint()
+
+    def show(self, charts: Iterable[Chart]) -> None:
+        """Draw charts, in place of those on the same pages. The last ones shown are kept with the run."""
+        charts = list(charts)
+        self.charts = merge_charts(self.charts, charts)
+        self.emit(Shown(charts))
+
+    def log(self, text: str) -> None:
+        self.emit(Message(text))
+
+    def warn(self, *texts: str) -> None:
+        """Warnings go to the log and into the result."""
+        for text in texts:
+            if text not in self.warnings:
+                self.warnings.append(text)
+                self.emit(Message(text, is_warning=True))
+
+    def emit(self, event: Event) -> None:
+        if self.listener:
+            self.listener(event)

@@ -1,0 +1,77 @@
+"""Commands to a running engine, and the events it sends back."""
+
+import threading
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from tunewright.errors import Cancelled
+from tunewright.simulation.job import CancelFlag
+from tunewright.views import Chart
+
+
+class Progress(NamedTuple):
+    done: int
+    most: int
+    cost: float | None = None
+    counted: str = "simulations"
+
+
+class Message(NamedTuple):
+    text: str
+    is_warning: bool = False
+
+
+class Shown(NamedTuple):
+    """These charts replace those shown before on the same pages."""
+
+    charts: list[Chart]
+
+
+Event = Progress | Message | Shown
+
+
+class Control:
+    """Safe to call from any thread."""
+
+    def __init__(self) -> None:
+        self.cancel = CancelFlag()
+        self.weights: dict[str, float] = {}
+        self._changed = threading.Condition()
+        self._iterations: int | None = None  # left to do before pausing
+
+    @property
+    def is_paused(self) -> bool:
+        return self._iterations == 0
+
+    def _allow(self, iterations: int | None) -> None:
+        with self._changed:
+            self._iterations = iterations
+            self._changed.notify_all()
+
+    def pause(self) -> None:
+        self._allow(0)
+
+    def resume(self) -> None:
+        self._allow(None)
+
+    def step(self) -> None:
+        """Go on for one iteration, then pause."""
+        self._allow(1)
+
+    def stop(self) -> None:
+        self.cancel.set()
+        self.resume()
+
+    def set_weights(self, weights: Mapping[str, float]) -> None:
+        self.weights = self.weights | dict(weights)
+
+    def end_iteration(self) -> None:
+        with self._changed:
+            if self._iterations:
+                self._iterations -= 1
+
+    def wait_if_paused(self) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: not self.is_paused or self.cancel.is_set())
+        if self.cancel.is_set():
+            raise Cancelled

@@ -1,0 +1,1 @@
+"""Plant data: reading files, and serving their columns to a case."""

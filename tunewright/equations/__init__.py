@@ -1,0 +1,1 @@
+"""The equation language: text, to syntax, to a checked system, to a CasADi graph."""

@@ -1,0 +1,109 @@
+"""From parameter values to measures and cost."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tunewright.arrays import Array
+from tunewright.case.checks import require_plant
+from tunewright.case.schema import Case
+from tunewright.errors import CaseError
+from tunewright.measures.kinds import total
+from tunewright.measures.pairing import Gauge
+from tunewright.simulation.job import CancelFlag
+from tunewright.trace import Trace, Tracer
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """One parameter set, simulated. If `failure` says why it failed, the cost is infinite.
+
+    `errors` holds, per measure, the terms whose squares or sizes add up to it.
+    """
+
+    parameters: dict[str, float]
+    seed: int
+    measures: dict[str, float] = field(default_factory=dict)
+    cost: float = math.inf
+    errors: dict[str, Array] = field(default_factory=dict, repr=False)
+    failure: str = ""
+    warnings: tuple[str, ...] = ()
+
+
+def weighted_cost(measures: Mapping[str, float], weights: Mapping[str, float]) -> float:
+    return math.fsum(weight * measures[name] for name, weight in weights.items() if weight)
+
+
+def runs_away(evaluation: Evaluation, measures: Iterable[str]) -> list[str]:
+    """The measures whose error grows ever faster to the end, as in an unstable loop."""
+    found = []
+    for name in measures:
+        if len(terms := evaluation.errors[name]) >= 32:
+            peaks = np.abs(terms[len(terms) % 8 :]).reshape(8, -1).max(axis=1)
+            if (peaks[5:] > 1.2 * peaks[4:-1]).all() and peaks[-1] > 5 * peaks[:4].max():
+                found.append(name)
+    return found
+
+
+class Evaluator:
+    def __init__(self, case: Case, workers: int | None = None, cancel: CancelFlag | None = None) -> None:
+        self.case, self.plant = case, require_plant(case)
+        if not case.sequences:
+            raise CaseError("there is no sequence to simulate. Add one.", ("sequence",), file=case.path.name)
+        self.workers = workers or os.cpu_count() or 1
+        self.tracer = Tracer(case, cancel or CancelFlag())
+        self.gauges = {name: Gauge(case, name, self.tracer.longest) for name in case.measures}
+        self._needed: dict[int, list[str]] = {}
+        for index in sorted({index for gauge in self.gauges.values() for index in gauge.sequences}):
+            names = {
+                name for gauge in self.gauges.values() if index in gauge.sequences for name in gauge.names
+            }
+            self._needed[index] = [name for name in self.plant.signals if name in names]
+
+    def evaluate(self, sets: Sequence[Mapping[str, float]], seeds: Sequence[int]) -> Iterator[Evaluation]:
+        """In the order given, each as soon as it is ready."""
+        size = self.tracer.group_size
+        groups = [(sets[i : i + size], seeds[i : i + size]) for i in range(0, len(sets), size)]
+        if len(groups) == 1 or self.workers == 1:
+            for group in groups:
+                yield from self._evaluate_group(*group)
+            return
+        pool = ThreadPoolExecutor(self.workers, "tunewright-simulation")
+        try:
+            for evaluations in pool.map(lambda group: self._evaluate_group(*group), groups):
+                yield from evaluations
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _evaluate_group(self, sets: Sequence[Mapping[str, float]], seeds: Sequence[int]) -> list[Evaluation]:
+        traces = {index: self.tracer.run(index, sets, seeds, names) for index, names in self._needed.items()}
+        return [
+            self.judge(values, seed, {index: lanes[i] for index, lanes in traces.items()})
+            for i, (values, seed) in enumerate(zip(sets, seeds, strict=True))
+        ]
+
+    def traces(self, values: Mapping[str, float], seed: int) -> list[Trace]:
+        """Every signal of every sequence."""
+        indices = range(len(self.case.sequences))
+        return [self.tracer.run(index, [values], [seed], self.plant.signals)[0] for index in indices]
+
+    def judge(self, values: Mapping[str, float], seed: int, traces: Mapping[int, Trace]) -> Evaluation:
+        parameters = dict(values)
+        for index, trace in traces.items():
+            if trace.failure:
+                return Evaluation(
+                    parameters, seed, failure=f"in '{self.case.sequences[index].name}', {trace.failure}"
+                )
+        errors = {name: gauge.terms(traces) for name, gauge in self.gauges.items()}
+        measures = {name: total(gauge.kind.form, errors[name]) for name, gauge in self.gauges.items()}
+        for name, value in measures.items():
+            if not abs(value) < 1e150:
+                return Evaluation(parameters, seed, failure=f"the measure '{name}' is undefined or infinite")
+        warnings = tuple(text for trace in traces.values() for text in trace.warnings)
+        return Evaluation(
+            parameters, seed, measures, weighted_cost(measures, self.case.weights), errors, "", warnings
+        )

@@ -1,0 +1,1 @@
+"""Simulate an equations plant: compiled RK4 with error control, and CVODES where that will not do."""

@@ -1,0 +1,195 @@
+"""A run on disk: one SQLite file, added to as the run goes."""
+
+import json
+import platform
+import sqlite3
+import threading
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from datetime import datetime
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+import tunewright
+from tunewright.case.schema import Case
+from tunewright.engine import Result
+from tunewright.errors import CaseError, RunError
+from tunewright.views import Chart, Series, Table
+
+if TYPE_CHECKING:
+    from tunewright.evaluation import Evaluation
+
+RUN_FORMAT = 1
+FILE_NAME = "run.sqlite"
+_TABLES = """
+CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE evaluations (number INTEGER PRIMARY KEY, parameters TEXT, seed INTEGER, measures TEXT,
+                          failure TEXT, signals BLOB);
+CREATE TABLE decisions (number INTEGER PRIMARY KEY, content TEXT);
+CREATE TABLE arrays (number INTEGER PRIMARY KEY, content BLOB);
+"""
+_RECORDS: dict[str, Any] = {record.__name__: record for record in (Result, Chart, Series, Table)}
+
+
+def versions() -> dict[str, str]:
+    found = {"tunewright": tunewright.__version__, "python": platform.python_version()}
+    for package in ("numpy", "scipy", "scikit-learn", "casadi", "llvmlite"):
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+class RunStore:
+    """`facts` are named JSON values: the case as it was, versions, seed, status, note and result."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._lock = folder, threading.RLock()
+        with self._using():
+            self._database = sqlite3.connect(
+                folder / FILE_NAME, check_same_thread=False, isolation_level=None
+            )
+
+    @classmethod
+    def create(cls, folder: Path, case: Case, seed: int, budget: int) -> Self:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / FILE_NAME).touch(exist_ok=False)
+        except OSError as error:
+            taken = (folder / FILE_NAME).exists()
+            cause = "it already holds a run; choose another." if taken else f"{error.strerror}."
+            raise CaseError(f"the run cannot be stored in this folder: {cause}", file=str(folder)) from None
+        store = cls(folder)
+        with store._using():
+            store._database.executescript(f"PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL; {_TABLES}")
+        started = datetime.now().astimezone().isoformat(timespec="seconds")
+        facts = {
+            "case": case.text,
+            "case_file": case.path.name,
+            "title": case.title,
+            "engine": case.engine_name,
+        }
+        store.set(format=RUN_FORMAT, seed=seed, budget=budget, started=started, versions=versions(), **facts)
+        return store
+
+    @classmethod
+    def open(cls, folder: Path) -> Self:
+        if not (folder / FILE_NAME).is_file():
+            raise CaseError("there is no stored run in this folder.", file=str(folder))
+        store = cls(folder)
+        try:
+            found = store.get("format")
+        except RunError:
+            found = None
+        if found is None or found > RUN_FORMAT:
+            store.close()
+            cause = (
+                f"format {found} is newer than this Tunewright reads."
+                if found
+                else "the stored run is damaged."
+            )
+            raise CaseError(cause, file=str(folder / FILE_NAME))
+        return store
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._database.close()
+
+    @contextmanager
+    def _using(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                yield
+        except sqlite3.Error as error:
+            raise RunError(f"The run in {self.folder} cannot be read or written: {error}.") from None
+
+    def _query(self, statement: str, *values: Any) -> list[Any]:
+        with self._using():
+            return self._database.execute(statement, values).fetchall()
+
+    def get(self, name: str, default: Any = None) -> Any:
+        rows = self._query("SELECT value FROM facts WHERE name = ?", name)
+        arrays: dict[int, Any] = {}
+        return (
+            json.loads(rows[0][0], object_hook=lambda item: self._decode(item, arrays)) if rows else default
+        )
+
+    def set(self, **facts: Any) -> None:
+        with self._using(), self._database:
+            self._query("BEGIN")
+            for name, value in facts.items():
+                arrays: dict[int, int] = {}
+                text = json.dumps(value, default=lambda item, seen=arrays: self._encode(item, seen))  # type: ignore[misc]
+                self._query("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, text)
+
+    # The tags begin with NUL, which keeps them apart from the names users choose.
+    def _encode(self, value: Any, arrays: dict[int, int]) -> Any:
+        if is_dataclass(value):
+            return {"\0record": type(value).__name__} | {
+                f.name: getattr(value, f.name) for f in fields(value)
+            }
+        if not isinstance(value, np.ndarray) or value.ndim != 1 or value.dtype != float:
+            return value.tolist()
+        if id(value) not in arrays:
+            content = zlib.compress(value.astype("<f8").tobytes(), 1)
+            arrays[id(value)] = self._query("INSERT INTO arrays VALUES (NULL, ?) RETURNING number", content)[
+                0
+            ][0]
+        return {"\0array": arrays[id(value)]}
+
+    def _decode(self, item: dict[str, Any], arrays: dict[int, Any]) -> Any:
+        if "\0record" in item:
+            return _RECORDS[item.pop("\0record")](**item)
+        if (number := item.get("\0array")) is None:
+            return item
+        if number not in arrays:
+            content = self._query("SELECT content FROM arrays WHERE number = ?", number)[0][0]
+            arrays[number] = np.frombuffer(zlib.decompress(content), "<f8")
+        return arrays[number]
+
+    def add_evaluation(self, number: int, evaluation: "Evaluation") -> None:
+        parameters, measures = json.dumps(evaluation.parameters), json.dumps(evaluation.measures)
+        statement = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?, ?, NULL)"
+        self._query(statement, number, parameters, evaluation.seed, measures, evaluation.failure)
+
+    def evaluations(self) -> list[dict[str, Any]]:
+        rows = self._query(
+            "SELECT number, parameters, seed, measures, failure FROM evaluations ORDER BY number"
+        )
+        return [
+            {
+                "number": n,
+                "parameters": json.loads(p),
+                "seed": seed,
+                "measures": json.loads(m),
+                "failure": failure,
+            }
+            for n, p, seed, m, failure in rows
+        ]
+
+    def add_decision(self, content: dict[str, Any]) -> None:
+        self._query("INSERT INTO decisions VALUES (NULL, ?)", json.dumps(content))
+
+    def decisions(self) -> list[dict[str, Any]]:
+        return [json.loads(row[0]) for row in self._query("SELECT content FROM decisions ORDER BY number")]
+
+    def finish(self, result: Result) -> None:
+        self.set(result=result, summary=result.to_json(), error=None)
+
+    def fail(self, cause: str) -> None:
+        try:
+            self.set(error=cause)
+        except RunError:  # the store itself may be what failed
+            return

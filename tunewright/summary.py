@@ -1,0 +1,77 @@
+"""Results as tables, for the window, the report and the command line alike."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from tunewright.case.base import validate
+from tunewright.case.schema import Case
+from tunewright.engine import Result
+from tunewright.measures.kinds import unit_of
+from tunewright.views import Table, number_text
+
+
+def case_as_stored(text: str) -> Case:
+    """Its form alone: the data files of a stored run may be long gone."""
+    return validate(Case, tomllib.loads(text))
+
+
+def _change(before: float | None, after: float) -> str:
+    return (
+        f"{(after - before) / abs(before):+.1%}" if before and abs(after - before) < 100 * abs(before) else ""
+    )
+
+
+def result_tables(result: Result, case_text: str) -> list[Table]:
+    case, tables = case_as_stored(case_text), []
+    if result.parameters:
+        before = result.initial_parameters
+        rows = [
+            (name, before.get(name), value, case.units.get(name, ""))
+            for name, value in result.parameters.items()
+        ]
+        tables.append(Table("Parameters", ["Parameter", "Before", "After", "Unit"], rows))
+    if result.measures:
+        listed: list[Any] = []
+        for name, value in result.measures.items():
+            unit = unit_of(case.measures[name], case.units, case.time_unit) if name in case.measures else ""
+            first = result.initial_measures.get(name)
+            listed.append((name, first, value, unit, _change(first, value)))
+        if result.cost is not None:
+            listed.append(
+                ("cost", result.initial_cost, result.cost, "", _change(result.initial_cost, result.cost))
+            )
+        tables.append(Table("Measures", ["Measure", "Before", "After", "Unit", "Change"], listed))
+    return tables
+
+
+def flatten(content: Any, path: str = "") -> dict[str, str]:
+    if isinstance(content, dict):
+        parts = [flatten(value, f"{path}.{key}".removeprefix(".")) for key, value in content.items()]
+    elif isinstance(content, list):
+        parts = [flatten(value, f"{path}[{i + 1}]") for i, value in enumerate(content)]
+    elif isinstance(content, str) and "\n" in content.strip():
+        return {f"{path}, line {i + 1}": line for i, line in enumerate(content.splitlines())}
+    else:
+        return {path: number_text(float(content) if type(content) is int else content, 10)}
+    return {key: value for part in parts for key, value in part.items()}
+
+
+def differences(runs: Mapping[str, tuple[str, int, Result]]) -> list[Table]:
+    """What differs between runs, each given by name as its case's text, its seed and its result."""
+    groups: dict[str, list[Mapping[str, Any]]] = {
+        "Settings that differ": [
+            flatten(tomllib.loads(text)) | {"seed": str(seed)} for text, seed, _ in runs.values()
+        ],
+        "Parameters that differ": [result.parameters for *_, result in runs.values()],
+        "Measures that differ": [result.measures | {"cost": result.cost} for *_, result in runs.values()],
+    }
+    tables = []
+    for title, columns in groups.items():
+        rows = [
+            [key, *(column.get(key) for column in columns)]
+            for key in dict.fromkeys(k for c in columns for k in c)
+        ]
+        rows = [row for row in rows if len({number_text(cell) for cell in row[1:]}) > 1]
+        tables.append(Table(title, ["", *runs], rows, "" if rows else "None."))
+    return tables
