@@ -4,8 +4,8 @@ import threading
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from tunewright.cancelling import CancelFlag
 from tunewright.errors import Cancelled
-from tunewright.simulation.job import CancelFlag
 from tunewright.views import Chart
 
 

@@ -18,8 +18,6 @@ from tunewright.views import Chart, Table
 if TYPE_CHECKING:
     from tunewright.context import Context
 
-ADVANCED: dict[str, Any] = {"advanced": True}
-
 
 class Settings(Section):
     """An engine's settings: a pydantic model, from which its form, checks and reference are made.

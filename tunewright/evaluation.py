@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tunewright.arrays import Array
+from tunewright.cancelling import CancelFlag
 from tunewright.case.checks import require_plant
 from tunewright.case.schema import Case
 from tunewright.errors import CaseError
 from tunewright.measures.kinds import total
 from tunewright.measures.pairing import Gauge
-from tunewright.simulation.job import CancelFlag
 from tunewright.trace import Trace, Tracer
 
 

@@ -11,8 +11,11 @@ from itertools import chain, zip_longest
 from pathlib import Path
 from typing import IO
 
+import numpy as np
+
 from tunewright.arrays import Array
 from tunewright.errors import CaseError
+from tunewright.views import Chart
 
 
 @contextmanager
@@ -63,3 +66,21 @@ def write_csv(path: Path, columns: Mapping[str, Array]) -> None:
     write_rows(
         path, list(columns) or ["time"], zip_longest(*(map(float, values) for values in columns.values()))
     )
+
+
+def write_charts_csv(path: Path, charts: Sequence[Chart]) -> None:
+    """A column per series, and an x column wherever x differs from the series before."""
+    header: list[str] = []
+    columns: list[Array] = []
+    x = None
+    for chart in charts:
+        for series in chart.series:
+            if x is None or not np.array_equal(x, series.x):
+                header.append(chart.x_label)
+                columns.append(x := series.x)
+            name = chart.title if series.name == chart.title else f"{chart.title}: {series.name}"
+            for suffix, values in (("", series.y), (" (upper)", series.upper)):
+                if values is not None:
+                    header.append(name + suffix + (f" [{chart.unit}]" if chart.unit else ""))
+                    columns.append(values)
+    write_rows(path, header, zip_longest(*(map(float, values) for values in columns)))

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from tunewright.cancelling import CancelFlag
 from tunewright.case.checks import require, require_plant
 from tunewright.case.loading import load
 from tunewright.case.schema import Case
@@ -16,7 +17,6 @@ from tunewright.engine import Result, prepare
 from tunewright.errors import Cancelled, CaseError, RunError
 from tunewright.evaluation import Evaluator
 from tunewright.export import write_csv
-from tunewright.simulation.job import CancelFlag
 from tunewright.store import RunStore
 from tunewright.trends import signal_charts, signal_table
 from tunewright.views import merge_charts

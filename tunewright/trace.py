@@ -7,11 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from tunewright.arrays import Array
+from tunewright.cancelling import CancelFlag
 from tunewright.case import blocks
 from tunewright.case.schema import Case
 from tunewright.drive import build_drive, is_random
 from tunewright.sequence import Plan, plan_sequence
-from tunewright.simulation.job import CancelFlag
 
 
 @dataclass(frozen=True, eq=False)

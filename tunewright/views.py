@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import Literal
 
 import numpy as np
@@ -11,6 +12,15 @@ from tunewright.arrays import Array
 
 Role = Literal["now", "before", "reference", "predicted", "limit", "other"]
 Style = Literal["line", "steps", "points", "bars", "band"]
+# The Okabe-Ito colours, which stay apart under the common kinds of colour blindness.
+PENS = ("#1f83c4", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c7b00")
+_ROLE_COLOURS = {
+    "now": PENS[0],
+    "before": "#929292",
+    "reference": PENS[4],
+    "predicted": PENS[3],
+    "limit": PENS[1],
+}
 
 
 @dataclass(eq=False)
@@ -39,6 +49,10 @@ class Series:
         if self.x.shape != self.y.shape or self.x.ndim != 1:
             raise ValueError(f"series '{name}': x and y must be lists of the same length")
 
+    @property
+    def bar_width(self) -> float:
+        return 0.85 * float(np.diff(np.unique(self.x)).min(initial=np.ptp(self.x) or 1))
+
 
 @dataclass(eq=False)
 class Chart:
@@ -53,6 +67,14 @@ class Chart:
     marks: list[tuple[float, str]] = field(default_factory=list)  # events along x
     shades: list[tuple[float, float, str]] = field(default_factory=list)  # periods along x
     is_minor: bool = False  # hidden until the user picks it
+    x_ticks: list[str] = field(default_factory=list)  # names for x = 0, 1, 2, …
+
+    def shade_colour(self, label: str) -> str:
+        """Periods with the same label have the same colour; one that says what is not used is grey."""
+        labels = [
+            name for name in dict.fromkeys(shade[2] for shade in self.shades) if not name.startswith("not ")
+        ]
+        return PENS[(labels.index(label) + 2) % len(PENS)] if label in labels else _ROLE_COLOURS["before"]
 
 
 @dataclass(eq=False)
@@ -81,3 +103,10 @@ def merge_charts(old: Sequence[Chart], new: Sequence[Chart]) -> list[Chart]:
             grouped.setdefault(chart.page, []).append(chart)
         pages |= grouped
     return [chart for charts in pages.values() for chart in charts]
+
+
+def series_colours(chart: Chart) -> list[str]:
+    """A role has its colour; the other series take the pens that are left."""
+    taken = {_ROLE_COLOURS.get(series.role) for series in chart.series}
+    free = cycle([pen for pen in PENS if pen not in taken])
+    return [_ROLE_COLOURS.get(series.role) or next(free) for series in chart.series]

@@ -1,6 +1,7 @@
 from pydantic import Field
 
-from tunewright.engine import ADVANCED, Settings
+from tunewright.case.base import ADVANCED
+from tunewright.engine import Settings
 
 
 class IrtSettings(Settings):

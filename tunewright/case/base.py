@@ -13,6 +13,14 @@ Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 
 
+ADVANCED: dict[str, Any] = {"advanced": True}
+
+
+def offers(kind: str, values: str = "") -> dict[str, Any]:
+    """Tells forms which of the case's names to suggest for a field, and for the values of a table."""
+    return {"offers": kind, "value_offers": values}
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True)
 

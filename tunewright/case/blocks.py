@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from tunewright.case.base import NotNegative, Positive, Section
+from tunewright.case.base import NotNegative, Positive, Section, offers
 
 Moment = float | datetime | date | str
 
@@ -14,7 +14,7 @@ class Set(Section):
     """Step an input."""
 
     do: Literal["set"]
-    signal: str = Field(description="The input to step.")
+    signal: str = Field(description="The input to step.", json_schema_extra=offers("inputs"))
     value: float = Field(description="Its new value.")
 
 
@@ -22,7 +22,7 @@ class Ramp(Section):
     """Start a ramp. Time goes on only in the next wait."""
 
     do: Literal["ramp"]
-    signal: str = Field(description="The input to ramp.")
+    signal: str = Field(description="The input to ramp.", json_schema_extra=offers("inputs"))
     to: float = Field(description="The value it ends at.")
     time: NotNegative = Field(description="How long the ramp takes.")
 
@@ -31,7 +31,7 @@ class Noise(Section):
     """From here on, add seeded noise to an input."""
 
     do: Literal["noise"]
-    signal: str = Field(description="The input to disturb.")
+    signal: str = Field(description="The input to disturb.", json_schema_extra=offers("inputs"))
     std: NotNegative = Field(description="Standard deviation; 0 ends the noise.")
     tau: NotNegative = Field(0, description="Time constant of its filter; 0 is white noise.")
 
@@ -40,7 +40,7 @@ class Wave(Section):
     """From here on, add a test signal to an input."""
 
     do: Literal["sine", "prbs"]
-    signal: str = Field(description="The input to excite.")
+    signal: str = Field(description="The input to excite.", json_schema_extra=offers("inputs"))
     amplitude: float = Field(description="Largest distance from the input's value; 0 ends the signal.")
     period: Positive = Field(description="A sine's period, or the shortest time between a PRBS's switches.")
 
@@ -70,8 +70,12 @@ class Replay(Section):
     """Drive inputs from logged data, for as long as it lasts."""
 
     do: Literal["replay"]
-    data: str = Field(description="The data set.")
-    inputs: dict[str, str] | None = Field(None, description="input = column; by like names if empty.")
+    data: str = Field(description="The data set.", json_schema_extra=offers("data"))
+    inputs: dict[str, str] | None = Field(
+        None,
+        description="The column that drives each input; by like names if empty.",
+        json_schema_extra=offers("inputs", "tags"),
+    )
     start: Moment | None = Field(None, alias="from", description="Where in the data to begin.")
     end: Moment | None = Field(None, alias="to", description="Where in the data to end.")
 

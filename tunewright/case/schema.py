@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from tunewright.case.base import NotNegative, Positive, Section
+from tunewright.case.base import NotNegative, Positive, Section, offers
 from tunewright.case.blocks import Block
 from tunewright.equations.system import System, build_system
 
@@ -64,8 +64,14 @@ class Source(Section):
 class Sequence(Section):
     name: str = Field(min_length=1)
     blocks: list[Block]
-    start: dict[str, float | str] = {}
-    parameters: dict[str, float] = {}
+    start: dict[str, float | str] = Field(
+        {}, description="Start values for this sequence alone.", json_schema_extra=offers("states")
+    )
+    parameters: dict[str, float] = Field(
+        {},
+        description="Parameter values for this sequence alone, such as a fouled plant's.",
+        json_schema_extra=offers("parameters"),
+    )
 
 
 class Variable(Section):
@@ -89,9 +95,19 @@ class Column(Section):
 
 class Measure(Section):
     kind: MeasureKind
-    signal: str | None = Field(None, description="The signal to judge; for an expression, the formula.")
-    reference: float | str | Column | None = Field(None, description="A number, a signal, or a data column.")
-    sequence: str | None = Field(None, description="All of them if empty.")
+    signal: str | None = Field(
+        None,
+        description="The signal to judge; for an expression, the formula.",
+        json_schema_extra=offers("signals+inputs"),
+    )
+    reference: float | str | Column | None = Field(
+        None,
+        description="A number, a signal, or a data column.",
+        json_schema_extra=offers("inputs+signals+columns"),
+    )
+    sequence: str | None = Field(
+        None, description="All of them if empty.", json_schema_extra=offers("sequences")
+    )
     weight: NotNegative = Field(1.0, description="Its share of the cost; 0 only reports it.")
     target: Positive | None = Field(None, description="The error that counts as one unit.")
     limit: float | None = Field(None, description="A value that must not be exceeded.")

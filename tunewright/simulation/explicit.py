@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tunewright.arrays import Array, Indices
+from tunewright.cancelling import CancelFlag
 from tunewright.equations.graph import Graph
-from tunewright.simulation.job import CancelFlag, Job, Solution
+from tunewright.simulation.job import Job, Solution
 from tunewright.simulation.kernel import DIVERGED, compile_kernel
 from tunewright.simulation.lowering import LANES
 from tunewright.simulation.mesh import build_mesh, cut_points, history_sizes

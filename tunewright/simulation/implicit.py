@@ -8,8 +8,9 @@ import casadi as ca
 import numpy as np
 
 from tunewright.arrays import Array, Indices
+from tunewright.cancelling import CancelFlag
 from tunewright.equations.graph import ARGUMENTS, Graph
-from tunewright.simulation.job import CancelFlag, Job, Solution
+from tunewright.simulation.job import Job, Solution
 from tunewright.simulation.kernel import DIVERGED
 from tunewright.simulation.mesh import STORED, Reads, build_mesh, cut_points, history_sizes
 

@@ -1,8 +1,9 @@
 """Cut a sample into integration steps, and work out where each delay reads its history.
 
 A sample is cut wherever a delayed step arrives, so no step straddles a jump. The widest part is cut
-into the given number of substeps, and the others into pieces no wider. Each piece stores a delay's input at its start, middle and end. Every sample is
-cut alike, so each read is a fixed weighted sum of stored values at fixed distances back.
+into the given number of substeps, and the others into pieces no wider. Each piece stores a delay's
+input at its start, middle and end. Every sample is cut alike, so each read is a fixed weighted sum of
+stored values at fixed distances back.
 """
 
 from functools import lru_cache

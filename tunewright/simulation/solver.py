@@ -5,12 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tunewright.arrays import Array
+from tunewright.cancelling import CancelFlag
 from tunewright.case.schema import Plant
 from tunewright.equations.evaluate import evaluate
 from tunewright.equations.graph import build_graph
 from tunewright.equations.syntax import parse_formula
 from tunewright.simulation import explicit, implicit
-from tunewright.simulation.job import CancelFlag, Job, Solution
+from tunewright.simulation.job import Job, Solution
 from tunewright.simulation.kernel import compile_kernel
 
 

@@ -1,0 +1,167 @@
+"""What the File menu does."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from PySide6.QtCore import QMarginsF, QObject, QSizeF, QStandardPaths
+from PySide6.QtGui import QFont, QPageSize, QPdfWriter, QTextDocument
+from PySide6.QtWidgets import QFileDialog
+
+import resources
+from app.open_case import OpenCase
+from app.workspace import discard
+from tunewright.case.rewriting import fresh_text, rewrite
+from tunewright.case.schema import FORMAT
+from tunewright.errors import CaseError
+from tunewright.export import write_text
+from widgets.background import Background
+from widgets.basics import ask, ask_name, file_to_open, file_to_write
+from widgets.pages.data import add_data
+from widgets.tree import Node
+
+if TYPE_CHECKING:
+    from app.window import MainWindow
+
+
+def examples_folder() -> Path:
+    """The user's own copy of the examples, which can be edited and can keep runs."""
+    documents = QStandardPaths.writableLocation(QStandardPaths.StandardLocation.DocumentsLocation)
+    folder = Path(documents, "Tunewright examples")
+    resources.copy_examples(folder)
+    return folder
+
+
+class FileActions(QObject):
+    def __init__(self, window: "MainWindow") -> None:
+        super().__init__(window)
+        self.window, self.workspace = window, window.workspace
+        self.workspace.changed_outside.connect(self._changed_outside)
+        self.reporter = Background(self)
+        self.reporter.done.connect(lambda made: window.perform(lambda: self._write_report(*made)))
+        self.reporter.failed.connect(lambda error: window.log(str(error), True))
+
+    def create(self, suggestion: str, text: str | None = None, part: str = "Plant") -> None:
+        if name := ask_name(self.window, "Name of the case", self.workspace.free_name(suggestion)):
+            blank = {
+                "format": FORMAT,
+                "name": name,
+                "plant": {"time_unit": "s", "sample_time": 1, "equations": ""},
+            }
+            self.window.tree.select(Node(self.workspace.create(name, text or fresh_text(blank)), part))
+
+    def new(self) -> None:
+        self.create("new case")
+
+    def duplicate(self) -> None:
+        if (case := self.window.case) and (
+            name := ask_name(self.window, "Name of the copy", self.workspace.free_name(case.path.stem))
+        ):
+            text = rewrite(case.text, case.content | {"name": name}) if case.is_toml else case.text
+            self.window.tree.select(Node(self.workspace.create(name, text), "Case"))
+
+    def open_example(self, file: str) -> None:
+        self.window.perform(lambda: self.window.open_path(examples_folder() / file))
+
+    def open_case(self) -> None:
+        if path := file_to_open(self.window, "Open a case", self.workspace.folder, "Cases (*.toml)"):
+            self.window.open_path(path)
+
+    def open_folder(self) -> None:
+        if name := QFileDialog.getExistingDirectory(
+            self.window, "Open a folder of cases", str(self.workspace.folder)
+        ):
+            self.window.open_path(Path(name))
+
+    def take_dropped(self, path: Path) -> None:
+        if path.is_dir() or path.suffix.lower() == ".toml":
+            self.window.open_path(path)
+        elif case := self.window.case:
+            add_data(case, path)
+            self.window.tree.select(Node(case.path, "Data"))
+        else:
+            raise CaseError("Open or make a case first; the file then becomes its data.")
+
+    def save(self, case: OpenCase | None = None) -> bool:
+        if not (case := case or self.window.case):
+            return False
+        question = f"{case.path.name} was changed outside Tunewright. Overwrite those changes?"
+        if (
+            case.text_changed_outside() is not None
+            and ask(self.window, question, "Overwrite", "Cancel") != "Overwrite"
+        ):
+            return False
+        case.save()
+        self.window.log(f"Saved {case.path.name}.")
+        return True
+
+    def save_all(self) -> bool:
+        return all(self.save(case) for case in list(self.workspace.cases.values()) if case.is_unsaved)
+
+    def may_close(self) -> bool:
+        names = [case.path.stem for case in self.workspace.cases.values() if case.is_unsaved]
+        answer = (
+            ask(self.window, f"Save the changes to {', '.join(names)}?", "Save", "Discard", "Cancel")
+            if names
+            else "Discard"
+        )
+        return answer == "Discard" or (answer == "Save" and self.save_all())
+
+    def _changed_outside(self, case: OpenCase, text: str) -> None:
+        question = f"{case.path.name} was changed outside Tunewright, and you have unsaved edits to it."
+        if ask(self.window, question, "Load the file", "Keep my edits") == "Load the file":
+            case.commit(text, "reload the file")
+
+    def _idle_case(self) -> OpenCase | None:
+        case = self.window.case
+        if case and case.path in self.window.runs.jobs.by_case:
+            raise CaseError("Stop the case's run first.")
+        return case
+
+    def rename(self) -> None:
+        if (case := self._idle_case()) and (
+            name := ask_name(self.window, "New name", case.path.stem)
+        ) not in ("", case.path.stem):
+            self.window.tree.select(Node(self.workspace.rename(case.path, name), "Case"))
+
+    def delete(self) -> None:
+        case, run = self._idle_case(), self.window.tree.node.run
+        if case is None:
+            return
+        what = f"run {run.name} of {case.path.stem}" if run else f"the case {case.path.stem} and all its runs"
+        if ask(self.window, f"Delete {what}?", "Delete", "Cancel") != "Delete":
+            return
+        self.window.tree.select(Node(case.path, "Case"))
+        if run:
+            discard(run)
+            self.window.tree.list_runs(case.path)
+        else:
+            self.workspace.delete(case.path)
+
+    def report(self, folder: Path, kind: str) -> None:
+        suggestion = self.workspace.folder / f"{folder.parent.stem} run {folder.name}.{kind}"
+        if target := file_to_write(self.window, suggestion):
+            self.start_report(folder, target)
+
+    def start_report(self, folder: Path, target: Path) -> None:
+        def compose(_: object) -> tuple[str, Path]:
+            from app.report import report_html
+
+            return report_html(folder, 660 if target.suffix.lower() == ".pdf" else 860), target
+
+        self.window.log("Writing the report…")
+        self.reporter.start(compose)
+
+    def _write_report(self, html: str, target: Path) -> None:
+        if target.suffix.lower() == ".pdf":
+            write_text(target, "")  # Qt would not say why it cannot write there
+            writer = QPdfWriter(str(target))
+            writer.setPageSize(QPageSize.PageSizeId.A4)
+            writer.setPageMargins(QMarginsF(36, 36, 36, 36))
+            writer.setResolution(96)
+            document = QTextDocument(defaultFont=QFont(self.window.font().family(), 9))
+            document.setHtml(html)
+            document.setPageSize(QSizeF(writer.width(), writer.height()))
+            document.print_(writer)
+        else:
+            write_text(target, html)
+        self.window.log(f"Wrote {target}")

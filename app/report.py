@@ -1,0 +1,62 @@
+"""A stored run as one self-contained HTML file."""
+
+import base64
+from dataclasses import replace
+from pathlib import Path
+
+import jinja2
+
+import resources
+from tunewright.errors import CaseError
+from tunewright.export import write_text
+from tunewright.figures import draw
+from tunewright.store import RunStore
+from tunewright.summary import result_tables
+from tunewright.views import Chart, Table, number_text
+
+_CHARTS_A_PICTURE = 5
+_MOST_COLUMNS = 12
+
+
+def report_html(folder: Path, picture_width: int = 860) -> str:
+    with RunStore.open(folder) as store:
+        facts = {
+            name: store.get(name)
+            for name in ("title", "engine", "seed", "started", "versions", "note", "case")
+        }
+        result, error = store.get("result"), store.get("error")
+    if result is None:
+        raise CaseError(f"the run has no result to report: {error or 'it did not finish.'}", file=str(folder))
+    tables = result_tables(result, facts["case"]) + [_fitted(table) for table in result.tables]
+    charts: dict[str, list[Chart]] = {}
+    for chart in result.charts:
+        if not chart.is_minor:
+            charts.setdefault(chart.page, []).append(chart)
+    pages = {
+        page: [
+            base64.b64encode(draw(listed[i : i + _CHARTS_A_PICTURE])).decode()
+            for i in range(0, len(listed), _CHARTS_A_PICTURE)
+        ]
+        for page, listed in charts.items()
+    }
+    template = jinja2.Template(
+        (resources.FOLDER / "report.html").read_text(encoding="utf-8"), autoescape=True
+    )
+    return str(
+        template.render(
+            **facts, result=result, tables=tables, pages=pages, number=number_text, width=picture_width
+        )
+    )
+
+
+def _fitted(table: Table) -> Table:
+    if len(table.columns) <= _MOST_COLUMNS:
+        return table
+    return replace(
+        table, rows=[], note=f"Its {len(table.columns)} columns do not fit a page; see it in the window."
+    )
+
+
+def write_report(folder: Path, target: Path) -> Path:
+    write_text(target, report_html(folder))
+    return target

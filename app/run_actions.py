@@ -1,0 +1,170 @@
+"""What the Run menu does, and how runs reach the window."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+from PySide6.QtCore import QObject, Qt
+from PySide6.QtWidgets import QDialog
+
+from app.jobs import Job, Jobs
+from app.open_case import OpenCase
+from tunewright.case.base import Section, validate
+from tunewright.case.edits import put
+from tunewright.control import Message
+from tunewright.engine import Result
+from tunewright.errors import CaseError
+from tunewright.runs import next_run_folder
+from widgets.background import Background
+from widgets.basics import Notice, button, column, row
+from widgets.form import Form
+from widgets.tree import Node
+
+if TYPE_CHECKING:
+    from app.window import MainWindow
+
+
+class RunOptions(Section):
+    seed: int = Field(0, ge=0, description="The same seed gives the same noise, and the same result.")
+    workers: int | None = Field(None, ge=1, description="Simulations side by side; one a core if empty.")
+
+
+class RunActions(QObject):
+    def __init__(self, window: "MainWindow") -> None:
+        super().__init__(window)
+        self.window, self.jobs = window, Jobs(self)
+        self.options: dict[str, Any] = {}
+        self.jobs.advanced.connect(self._advanced)
+        self.jobs.said.connect(self._said)
+        self.jobs.ended.connect(self._ended)
+        self.simulator = Background(self)
+        self.simulator.done.connect(self._simulated)
+        self.simulator.failed.connect(self._simulation_failed)
+        self._is_asked = False
+
+    @property
+    def job(self) -> Job | None:
+        return self.jobs.by_case.get(self.window.case.path) if self.window.case else None
+
+    def _when_checked(self, do: Callable[[OpenCase], None]) -> None:
+        """An edit made just before may still be being checked."""
+        if case := self.window.case:
+            if case.checker.is_busy:
+                case.checked.connect(lambda: do(case), Qt.ConnectionType.SingleShotConnection)
+            else:
+                do(case)
+
+    def start(self, case: OpenCase, one_iteration: bool = False) -> None:
+        if case.error or not case.case:
+            self.window.show_error(case)
+        elif case.path not in self.jobs.by_case:
+            job = Job(case.path, case.case, next_run_folder(case.path), **self.options)
+            if one_iteration:
+                job.control.step()
+            self.simulator.cancel()
+            self.window.log(f"{case.path.stem}: run {job.folder.name} started.")
+            self.jobs.submit(job)
+            self.window.show_state(case)
+
+    def run(self) -> None:
+        if self.job:
+            self.job.control.resume()
+        else:
+            self._when_checked(self.start)
+
+    def step(self) -> None:
+        if self.job:
+            self.job.control.step()
+        else:
+            self._when_checked(lambda case: self.start(case, one_iteration=True))
+
+    def pause(self) -> None:
+        if self.job:
+            self.job.control.pause()
+
+    def stop(self) -> None:
+        if self.job:
+            self.jobs.stop(self.job)
+
+    def simulate(self) -> None:
+        self._when_checked(lambda case: self.preview(case, is_asked=True))
+
+    def preview(self, draft: OpenCase, is_asked: bool = False) -> None:
+        """Show the plant's response with the case's present values."""
+        case, seed, self._is_asked = draft.case, self.options.get("seed", 0), is_asked
+        if case is None:
+            if is_asked:
+                self.window.show_error(draft)
+            return
+
+        def simulate(cancel: Any) -> tuple[OpenCase, Result]:
+            from tunewright.runner import simulate_once
+
+            return draft, simulate_once(case, {}, seed, cancel)
+
+        if is_asked or case.sequences:
+            self.simulator.start(simulate)
+
+    def _simulated(self, outcome: tuple[OpenCase, Result]) -> None:
+        draft, result = outcome
+        if draft is self.window.case:
+            cost = f": cost {result.cost:.5g}" if result.measures else ""
+            self.window.show_charts(result.charts, f"With the present values{cost}")
+        if self._is_asked:
+            self.window.log(
+                "Simulated. " + ", ".join(f"{name} {value:.5g}" for name, value in result.measures.items())
+            )
+            for text in result.warnings:
+                self.window.log(text, True)
+
+    def _simulation_failed(self, error: Exception) -> None:
+        self.window.show_charts([], str(error))
+        self.window.log(str(error), True)
+
+    def _advanced(self, job: Job, has_charts: bool) -> None:
+        self.window.show_state(self.window.workspace.case(job.path))
+        if has_charts and job is self.job:
+            self.window.show_charts(job.charts, f"Run {job.folder.name}, live")
+
+    def _said(self, job: Job, message: Message) -> None:
+        self.window.log(f"{job.path.stem}: {message.text}", message.is_warning)
+
+    def _ended(self, job: Job) -> None:
+        window, node = self.window, Node(job.path, "Run", job.folder)
+        outcome = job.error or (f"{job.result.stopped}." if job.result else "taken off the queue.")
+        window.log(f"{job.path.stem}: {outcome}", job.error is not None)
+        window.show_state(window.workspace.case(job.path))
+        if Node(job.path, "Runs") in window.tree.items:
+            window.tree.list_runs(job.path)
+            is_watched = (
+                window.case is not None and window.case.path == job.path and window.case.text == job.case.text
+            )
+            if is_watched and not window.is_typing():
+                window.tree.select(node)
+
+    def edit_options(self) -> None:
+        dialog, options = QDialog(self.window), dict(self.options)
+        dialog.setWindowTitle("Run options")
+        dialog.setMinimumWidth(440)
+        form, notice = Form(RunOptions, lambda _: []), Notice()
+        form.show_values(options)
+        form.edited.connect(lambda key, value: put(options, (key,), value))
+        form.refused.connect(notice.say)
+
+        def accept() -> None:
+            try:
+                validate(RunOptions, options)
+            except CaseError as error:
+                notice.say(str(error))
+                return
+            self.options = options
+            dialog.accept()
+
+        dialog.setLayout(
+            layout := column(
+                form, notice, row(None, button("OK", accept, tone="primary"), button("Cancel", dialog.reject))
+            )
+        )
+        layout.setContentsMargins(12, 12, 12, 12)
+        dialog.exec()
+        dialog.deleteLater()

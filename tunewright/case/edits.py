@@ -1,0 +1,146 @@
+"""Edits of a case's content that touch more than one place."""
+
+import re
+from collections.abc import Container, Iterator, Mapping
+from typing import Any
+
+from tunewright.equations.syntax import NAME, RESERVED
+
+Content = dict[str, Any]
+_FREE_TEXT = ("name", "description", "file", "column", "time", "do", "kind", "time_unit", "data", "sequence")
+
+
+def table_at(content: Any, *key: str) -> Content:
+    """The table there, or an empty one if the file has none or something else."""
+    for part in key:
+        content = content.get(part) if isinstance(content, dict) else None
+    return content if isinstance(content, dict) else {}
+
+
+def list_at(content: Any, key: str) -> list[Content]:
+    listed = content.get(key)
+    return [item for item in listed if isinstance(item, dict)] if isinstance(listed, list) else []
+
+
+def put(content: Content, key: tuple[str, ...], value: Any) -> None:
+    """Set a value, making tables on the way. None removes it."""
+    for part in key[:-1]:
+        if not isinstance(content.get(part), dict):
+            if value is None:
+                return
+            content[part] = {}
+        content = content[part]
+    if value is None:
+        content.pop(key[-1], None)
+    else:
+        content[key[-1]] = value
+
+
+def unused_name(stem: str, taken: Container[str], joint: str = " ") -> str:
+    names = (f"{stem}{joint}{number}" if number > 1 else stem for number in range(1, 10**6))
+    return next(name for name in names if name not in taken)
+
+
+def defined_names(equations: str) -> dict[str, bool]:
+    """What the equations define, and whether each is a state. Works on text that does not parse yet."""
+    pattern = rf"^\s*(?:der\s*\(\s*({NAME})\s*\)|({NAME}))\s*=(?!=)"
+    return {state or name: bool(state) for state, name in re.findall(pattern, _joined(equations), re.M)}
+
+
+def _joined(equations: str) -> str:
+    depth, lines = 0, []
+    for line in re.sub(r"#.*", "", equations).splitlines():
+        lines.append(("\n" if depth <= 0 else " ") + line)
+        depth = max(0, depth) + sum(map(line.count, "([")) - sum(map(line.count, ")]"))
+    return "".join(lines)
+
+
+def undefined_names(plant: Content) -> list[str]:
+    text = _joined(str(plant.get("equations", "")))
+    known = {*defined_names(text), *table_at(plant, "parameters"), *table_at(plant, "inputs"), *RESERVED}
+    used = re.findall(rf"(?<![\w.])({NAME})(?![\w]|\s*\(|\s*=(?!=))", text)
+    return [name for name in dict.fromkeys(used) if name not in known]
+
+
+def rename_quantity(content: Content, old: str, new: str) -> None:
+    """Rename a parameter or an input wherever the case mentions it."""
+    word = re.compile(rf"(?<![\w.]){re.escape(old)}(?!\w|\s*\(|\s*=(?!=))")
+
+    def renamed(value: Any, key: str, depth: int) -> Any:
+        if isinstance(value, dict):
+            holds_names = key in (
+                "parameters",
+                "inputs",
+                "start",
+                "units",
+                "variables",
+                "estimate",
+                "manipulate",
+                "tags",
+            )
+            keeps_values = key in ("units", "inputs", "tags")
+            return {
+                (new if name == old and holds_names else name): item
+                if keeps_values
+                else renamed(item, name, depth + 1)
+                for name, item in value.items()
+            }
+        if isinstance(value, list):
+            return [renamed(item, key, depth) for item in value]
+        return word.sub(new, value) if isinstance(value, str) and key not in _FREE_TEXT else value
+
+    for key in content.keys() - {"data"}:
+        content[key] = renamed(content[key], key, 0)
+
+
+def tables_in(value: Any) -> Iterator[Content]:
+    if isinstance(value, dict):
+        yield value
+    for item in value.values() if isinstance(value, dict) else value if isinstance(value, list) else ():
+        yield from tables_in(item)
+
+
+def rename_mentions(content: Content, key: str, old: str, new: str) -> None:
+    """Follow the renaming of a data set or a sequence."""
+    for table in tables_in(content):
+        if table.get(key) == old:
+            table[key] = new
+
+
+def apply_values(content: Content, values: Mapping[str, float]) -> list[str]:
+    """Write a run's values into the plant, or else the model. Gives the names that neither has."""
+    places = [
+        table_at(content, role, table) for role in ("plant", "model") for table in ("parameters", "inputs")
+    ]
+    missing = []
+    for name, value in values.items():
+        if (place := next((place for place in places if name in place), None)) is None:
+            missing.append(name)
+        else:
+            place[name] = value
+    return missing
+
+
+def move_block(blocks: list[Content], index: int, delay: float) -> int:
+    """Make a block act `delay` later while all others keep their times, and give its new index.
+
+    It cannot pass a block of unknown length, such as settle or replay.
+    """
+    walls = [i for i, block in enumerate(blocks) if block.get("do") in ("settle", "replay", "repeat")]
+    first = max((i + 1 for i in walls if i < index), default=0)
+    last = min((i for i in walls if i > index), default=len(blocks))
+    now, events = 0.0, []
+    for i in range(first, last):
+        if blocks[i].get("do") == "wait":
+            now += blocks[i]["time"]
+        else:
+            events.append((now + (delay if i == index else 0), i))
+    laid: list[Content] = []
+    clock, moved = 0.0, blocks[index]
+    for time, i in [*sorted((min(max(time, 0), now), i) for time, i in events), (now, -1)]:
+        if (gap := float(f"{time - clock:.12g}")) > 1e-12 * now:
+            laid.append({"do": "wait", "time": int(gap) if gap.is_integer() else gap})
+        clock = time
+        laid += [blocks[i]] if i >= 0 else []
+    blocks[first:last] = laid
+    return next(i for i, block in enumerate(blocks) if block is moved)

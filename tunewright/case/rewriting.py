@@ -1,0 +1,123 @@
+"""Change a case file's content while keeping its comments, order and layout."""
+
+import tomllib
+from collections.abc import MutableMapping
+from difflib import SequenceMatcher
+from typing import Any
+
+import tomlkit
+from tomlkit.items import AoT, Array, InlineTable, Table
+
+_ORDER = ("format", "name", "description", "plant", "model", "controller", "data", "sequence", "variables", "measures", "engine")  # fmt: skip
+_MOST_INLINE = 6
+
+
+def rewrite(text: str, content: dict[str, Any]) -> str:
+    """`text` with as few changes as make it hold `content`."""
+    old = tomllib.loads(text)
+    # Editing in place can misplace a key in unusual layouts, so the result is read back. The fallbacks
+    # write afresh first the changed top-level tables, then everything.
+    for kept in (old, {key: value for key, value in old.items() if content.get(key) == value}):
+        try:
+            document = tomlkit.parse(text)
+            for key in old.keys() - kept.keys():
+                del document[key]
+            _update_table(document, kept, content, 0)
+            if repr(_sorted(tomllib.loads(written := document.as_string()))) == repr(_sorted(content)):
+                return written
+        except (tomlkit.exceptions.TOMLKitError, ValueError, KeyError, TypeError, AttributeError):
+            continue
+    return fresh_text(content)
+
+
+def fresh_text(content: dict[str, Any]) -> str:
+    document = tomlkit.document()
+    for key in sorted(content, key=lambda key: _ORDER.index(key) if key in _ORDER else len(_ORDER)):
+        document[key] = _item(content[key], 0, False)
+    return document.as_string()
+
+
+def _sorted(value: Any) -> Any:
+    if isinstance(value, dict):
+        return sorted((key, _sorted(item)) for key, item in value.items())
+    if isinstance(value, list):
+        return [_sorted(item) for item in value]
+    return float(value) if type(value) is int else value
+
+
+def _item(value: Any, depth: int, inline: bool) -> Any:
+    if isinstance(value, dict):
+        is_small = len(value) <= _MOST_INLINE + 2 and (
+            depth > 1 or sum(isinstance(v, dict) for v in value.values()) < 2
+        )
+        inline = inline or (depth > 0 and is_small)
+        table: Any = tomlkit.inline_table() if inline else tomlkit.table()
+        for key, item in value.items():
+            table[key] = _item(item, depth + 1, inline)
+        return table
+    if isinstance(value, list):
+        has_tables = bool(value) and all(isinstance(item, dict) for item in value)
+        listed: Any = tomlkit.aot() if has_tables and depth == 0 else tomlkit.array()
+        for item in value:
+            listed.append(_item(item, depth, depth > 0))
+        return listed.multiline(True) if isinstance(listed, Array) and has_tables and not inline else listed
+    if isinstance(value, str) and "\n" in value and not inline:
+        item = tomlkit.string(value, multiline=True)
+        return type(item)(
+            item.type, value, "\n" + item.as_string()[3:-3], item.trivia
+        )  # text starts on a new line
+    return value
+
+
+def _update_table(
+    table: MutableMapping[str, Any], old: dict[str, Any], new: dict[str, Any], depth: int
+) -> None:
+    inline, old = isinstance(table, InlineTable), dict(old)
+    for was, now in zip(list(old), new, strict=False):
+        if (
+            was not in new
+            and now not in old
+            and len(old) == len(new)
+            and isinstance(table, Table | InlineTable)
+        ):
+            item = table.value.item(was)
+            if not isinstance(item, Table | AoT):  # a rename, which keeps its place and comment
+                table.value._replace(was, now, item)
+                old[now] = old.pop(was)
+    for key in old.keys() - new.keys():
+        del table[key]
+    for key, value in new.items():
+        if key in old and repr(_sorted(old[key])) == repr(_sorted(value)):
+            continue
+        if key in old and isinstance(old[key], dict) and isinstance(value, dict) and value:
+            if (
+                isinstance(table[key], InlineTable)
+                and not inline
+                and depth < 2
+                and len(value) > 2 * _MOST_INLINE
+            ):
+                del table[key]
+                table[key] = _item(value, depth, False)
+            else:
+                _update_table(table[key], old[key], value, depth + 1)
+        elif key in old and isinstance(old[key], list) and isinstance(value, list) and value and old[key]:
+            _update_list(table[key], old[key], value, depth)
+        else:
+            table[key] = _item(value, depth, inline)
+
+
+def _update_list(listed: Any, old: list[Any], new: list[Any], depth: int) -> None:
+    matcher = SequenceMatcher(
+        None, [repr(item) for item in old], [repr(item) for item in new], autojunk=False
+    )
+    for action, i, i_end, j, j_end in reversed(matcher.get_opcodes()):
+        if action == "equal":
+            continue
+        if i_end - i == j_end - j and all(isinstance(item, dict) for item in old[i:i_end] + new[j:j_end]):
+            for offset in range(i_end - i):
+                _update_table(listed[i + offset], old[i + offset], new[j + offset], depth + 1)
+            continue
+        for index in reversed(range(i, i_end)):
+            del listed[index]
+        for offset, item in enumerate(new[j:j_end]):
+            listed.insert(i + offset, _item(item, 0, not isinstance(listed, AoT)))

@@ -1,0 +1,141 @@
+"""The plant, or the model of it."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
+
+from tunewright.case.edits import Content, defined_names, put, rename_quantity, table_at, undefined_names
+from tunewright.case.schema import Plant
+from widgets.basics import button, caption, label, panel, row
+from widgets.equation_editor import EquationEditor
+from widgets.fields import Field
+from widgets.form import Form
+from widgets.grid import Row, renames
+from widgets.pages.page import Page
+
+_NAME, _UNIT = Field("name", "Name", (str,)), Field("unit", "Unit", (str,))
+_TUNE = Field("tune", "Tune", (bool,), "Make it a variable, which the engine may change.")
+_EXAMPLE = (
+    "der(level) = (inflow - outflow)/area\ny = tf(delay(u, 2), [gain], [10, 1])\nu = pid(r, y, kp=Kp, ti=Ti)"
+)
+_HELP = (
+    "One equation a line, in any order: name = …, or der(name) = … for a state. tf(u, num, den) is a transfer "
+    "function, delay(u, length) a dead time, pid(r, y, kp, ti, td, lo, hi, bias) a controller."
+)
+
+
+class PlantPage(Page):
+    title = "Plant"
+    purpose = "The process, with its controllers."
+    role = "plant"
+
+    def build(self) -> None:
+        self.form = self.bind(
+            Form(Plant, self.draft.names, ("time_unit", "sample_time"), helps=False), self.role
+        )
+        self.editor = EquationEditor()
+        self.editor.setPlaceholderText(_EXAMPLE)
+        self.editor.edited.connect(lambda text: self.draft.put((self.role, "equations"), text, merges=True))
+        self.new_names = label(tone="warning")
+        self.declare = {
+            table: button(f"Add as {table[:-1]}", lambda: None) for table in ("parameters", "inputs")
+        }
+        for table, made in self.declare.items():
+            made.setMenu(menu := QMenu(made))
+            menu.aboutToShow.connect(partial(self._offer_names, table, menu))
+        self.undeclared = QWidget()
+        self.undeclared.setLayout(bar := row(self.new_names, *self.declare.values()))
+        bar.setStretch(0, 1)
+        value = Field("value", "Value")
+        self.grids = {
+            table: self.grid([_NAME, value, _UNIT, _TUNE], partial(self._take_values, table), f"Add {what}…")
+            for table, what in (("parameters", "a parameter"), ("inputs", "an input"))
+        }
+        start = Field(
+            "start", "Start value", (float, str), "A number, or a formula of parameters. States only."
+        )
+        fixed = [Field(key, key.capitalize(), (str,), is_fixed=True) for key in ("name", "kind")]
+        self.signals = self.grid([*fixed, start, _UNIT], self._take_signals)
+        self.tabs = QTabWidget()
+        self.tabs.addTab(panel(self.editor, self.undeclared, label(_HELP, "quiet")), "Equations")
+        self.tabs.addTab(
+            panel(
+                self.grids["parameters"], label("Constants. Tick those that the engine may tune.", "quiet")
+            ),
+            "Parameters",
+        )
+        self.tabs.addTab(
+            panel(self.grids["inputs"], label("Each keeps its value until a sequence moves it.", "quiet")),
+            "Inputs",
+        )
+        self.tabs.addTab(panel(self.signals), "Signals")
+        self.body.addWidget(self.form)
+        self.body.addWidget(self.tabs, 1)
+
+    def refresh(self) -> None:
+        plant, error = self.draft.table(self.role), self.draft.error
+        equations, units = str(plant.get("equations", "")), table_at(plant, "units")
+        defined = defined_names(equations)
+        self.form.show_values(plant)
+        self.editor.show_text(equations, self.draft.names("parameters+inputs"), list(defined))
+        self.editor.mark_error(error.line if error and error.key == (self.role, "equations") else None)
+        missing = undefined_names(plant)
+        self.undeclared.setVisible(bool(missing))
+        self.new_names.setText(f"Not defined: {', '.join(missing[:12])}")
+        tuned = self.draft.table("variables")
+        for table, grid in self.grids.items():
+            rows = [
+                {"name": n, "value": v, "unit": units.get(n), "tune": n in tuned}
+                for n, v in table_at(plant, table).items()
+            ]
+            grid.show_rows(rows, self.fault(self.role, table))
+        start = table_at(plant, "start")
+        kinds = {name: "state" if is_state else "signal" for name, is_state in defined.items()}
+        kinds |= {
+            name: "gone"
+            for name in (*start, *units)
+            if name not in {*kinds, *self.draft.names("parameters+inputs")}
+        }
+        rows = [
+            {"name": name, "kind": kind, "start": start.get(name), "unit": units.get(name)}
+            for name, kind in kinds.items()
+        ]
+        self.signals.show_rows(rows, self.fault(self.role, "start") or self.fault(self.role, "units"))
+
+    def _offer_names(self, table: str, menu: QMenu) -> None:
+        menu.clear()
+        missing = undefined_names(self.draft.table(self.role))
+        menu.addAction("All of them", partial(self._declare, table, missing))
+        menu.addSeparator()
+        for name in missing[:30]:
+            menu.addAction(caption(name), partial(self._declare, table, [name]))
+
+    def _declare(self, table: str, names: list[str]) -> None:
+        with self.draft.editing(f"add {table}") as content:
+            for name in names:
+                put(content, (self.role, table, name), 1.0 if table == "parameters" else 0.0)
+
+    def _take_values(self, table: str, rows: list[Row]) -> None:
+        with self.draft.editing(f"edit {table}") as content:
+            for old, new in renames(rows):
+                rename_quantity(content, old, new)
+            values = {each["name"]: each.get("value", 0.0) for each in rows}
+            gone = [{"name": name} for name in table_at(content, self.role, table) if name not in values]
+            put(content, (self.role, table), values or None)
+            for each in rows + gone:
+                name = each["name"]
+                put(
+                    content,
+                    ("variables", name),
+                    table_at(content, "variables", name) if each.get("tune") else None,
+                )
+            self._put_column(content, rows + gone, "unit", "units")
+
+    def _take_signals(self, rows: list[Row]) -> None:
+        with self.draft.editing("edit signals") as content:
+            self._put_column(content, rows, "start", "start")
+            self._put_column(content, rows, "unit", "units")
+
+    def _put_column(self, content: Content, rows: list[Row], key: str, table: str) -> None:
+        for each in rows:
+            put(content, (self.role, table, each["name"]), each.get(key))

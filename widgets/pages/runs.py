@@ -1,0 +1,140 @@
+"""Stored runs: the list, one run, and several compared."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QLineEdit, QTableView, QTabWidget
+
+from tunewright.case.edits import apply_values
+from tunewright.errors import CaseError, RunError
+from tunewright.runs import StoredRun, overlay, read_run, run_folders
+from tunewright.store import RunStore
+from tunewright.summary import differences, result_tables
+from tunewright.views import Table
+from widgets.background import Background
+from widgets.basics import Notice, button, label, panel, row, scrolling
+from widgets.pages.page import Page
+from widgets.tables import TableStack, TableView
+
+
+class RunsPage(Page):
+    title = "Runs"
+    purpose = (
+        "Every run is kept. Select two or more, with Ctrl or Shift, to overlay them and see what differs."
+    )
+    run_wanted = Signal(object)
+
+    def build(self) -> None:
+        self.runs: list[StoredRun] = []
+        self.list, self.tables = TableView(7), TableStack()
+        self.list.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.list.selectionModel().selectionChanged.connect(self._compare)
+        self.list.doubleClicked.connect(
+            lambda: self.run_wanted.emit(self.runs[self.list.chosen_rows()[0]].folder)
+        )
+        self.reader = Background(self)
+        self.reader.done.connect(self._show_comparison)
+        self.body.addWidget(self.list)
+        self.body.addWidget(scrolling(panel(self.tables, None)), 1)
+
+    def refresh(self) -> None:
+        self.runs = [read_run(folder, whole=False) for folder in run_folders(self.draft.path)]
+        rows = [
+            (
+                run.name,
+                str(run.facts.get("started") or "")[:16].replace("T", " "),
+                run.facts.get("engine"),
+                run.outcome,
+                run.facts.get("note"),
+            )
+            for run in self.runs
+        ]
+        self.list.show_table(Table("", ["Run", "Started", "Engine", "Outcome", "Note"], rows))
+
+    def _compare(self) -> None:
+        folders = [self.runs[i].folder for i in reversed(self.list.chosen_rows())]
+        self.reader.start(lambda _: [read_run(folder) for folder in folders])
+
+    def _show_comparison(self, runs: list[StoredRun]) -> None:
+        given = {run.name: (run.facts["case"], run.facts["seed"], run.result) for run in runs if run.result}
+        self.tables.show_tables(differences(given) if len(given) > 1 else [])
+        if given:
+            self.charts_ready.emit(
+                overlay({name: result for name, (*_, result) in given.items()}), ", ".join(given)
+            )
+
+
+class RunPage(Page):
+    """`show_run` picks which run of the draft it shows."""
+
+    report_wanted = Signal(object, str)
+    noted = Signal()
+
+    def build(self) -> None:
+        self.run: StoredRun | None = None
+        self.outcome, self.warnings, self.tables = label(), Notice("warning"), TableStack()
+        self.apply = button("Apply to the case", self._apply, tone="primary")
+        self.reports = [
+            button(f"Report ({kind.upper()})…", lambda k=kind: self._report(k), "report")
+            for kind in ("html", "pdf")
+        ]  # type: ignore[misc]
+        self.note = QLineEdit(placeholderText="Add a note")
+        self.note.editingFinished.connect(self._save_note)
+        self.reader = Background(self)
+        self.reader.done.connect(self._show)
+        self.tabs = QTabWidget(tabBarAutoHide=True)
+        self.tabs.addTab(scrolling(panel(self.outcome, self.warnings, self.tables, None)), "Result")
+        self.buttons = row(self.apply, *self.reports, None)
+        self.body.addLayout(self.buttons)
+        self.body.addWidget(self.note)
+        self.body.addWidget(self.tabs, 1)
+
+    def refresh(self) -> None:
+        result = self.run.result if self.run else None
+        self.apply.setEnabled(bool(result and result.parameters))
+        for made in self.reports:
+            made.setEnabled(result is not None)
+
+    def show_run(self, folder: Path) -> None:
+        self.reader.start(lambda _: read_run(folder))
+
+    def _show(self, run: StoredRun) -> None:
+        self.run, result = run, run.result
+        self.heading.setText(run.name)
+        self.note.setText(run.facts.get("note") or "")
+        self.refusal.say("")
+        if result:
+            count = (
+                f" {result.simulations} simulations, seed {run.facts['seed']}." if result.simulations else ""
+            )
+            self.outcome.setText(f"{result.stopped[:1].upper()}{result.stopped[1:]}.{count}")
+        else:
+            self.outcome.setText(run.facts.get("error") or "This run did not finish.")
+        self.warnings.say("\n\n".join(result.warnings) if result else "")
+        self.refresh()
+        self.charts_ready.emit(result.charts if result else [], run.name)
+        tables = result_tables(result, run.facts["case"]) + result.tables if result else []
+        QTimer.singleShot(0, self, lambda: self.tables.show_tables(tables))
+
+    def _apply(self) -> None:
+        assert self.run and self.run.result
+        with self.draft.editing(f"apply {self.run.name.lower()}") as content:
+            missing = apply_values(content, self.run.result.parameters)
+        self.refusal.say(
+            f"The case no longer has {', '.join(missing)}; the rest were applied." if missing else ""
+        )
+
+    def _report(self, kind: str) -> None:
+        assert self.run
+        self.report_wanted.emit(self.run.folder, kind)
+
+    def _save_note(self) -> None:
+        if self.run and self.note.text() != (self.run.facts.get("note") or ""):
+            try:
+                with RunStore.open(self.run.folder) as store:
+                    store.set(note=self.note.text())
+            except (CaseError, RunError) as error:
+                self.refusal.say(str(error))
+                return
+            self.run.facts["note"] = self.note.text()
+            self.noted.emit()

@@ -1,0 +1,1 @@
+"""Trends, as in a control room."""
