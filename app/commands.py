@@ -48,6 +48,7 @@ def run(options: Namespace) -> Answer:
     from tunewright.runner import execute
     from tunewright.summary import result_tables
 
+    tqdm.monitor_interval = 0  # no thread of its own
     case, control = tunewright.load(options.path), Control()
     with tqdm(disable=None, leave=False, unit="") as bar, _interrupt_stops(control):
 

@@ -1,6 +1,6 @@
 """The window's actions, its menus and the control bar."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QAction, QActionGroup, QKeySequence
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def build_actions(window: "MainWindow") -> dict[str, QAction]:
     files, runs, actions = window.files, window.runs, {}
-    menus = {
+    menus: dict[str, list[Any]] = {
         "&File": [
             ("new", "&New case…", "Ctrl+N", "add", files.new),
             ("open", "&Open a case…", "Ctrl+O", "case", files.open_case),

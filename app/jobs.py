@@ -88,7 +88,8 @@ class Jobs(QObject):
             for _ in range(job.events.qsize()):
                 self._take(job, job.events.get())
             self.advanced.emit(job, job.charts is not charts)
-            if has_ended and self.by_case.pop(job.path, None):
+            if has_ended and job.path in self.by_case:
+                del self.by_case[job.path]
                 self.ended.emit(job)
                 if job.error and not isinstance(job.error, CaseError | RunError):
                     raise job.error

@@ -83,7 +83,7 @@ def make_application() -> "QApplication":
         collector = QTimer(application, interval=500)
         collector.timeout.connect(_collect_garbage)
         collector.start()
-        sys.setswitchinterval(0.0005)  # every call from Qt into Python waits this long for a busy worker
+        sys.setswitchinterval(0.0001)  # every call from Qt into Python waits this long for a busy worker
     return application
 
 

@@ -81,6 +81,7 @@ class RunActions(QObject):
     def pause(self) -> None:
         if self.job:
             self.job.control.pause()
+            self.window.show_state(self.window.case)
 
     def stop(self) -> None:
         if self.job:

@@ -3,6 +3,7 @@
 import html
 import time
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -264,7 +265,7 @@ class MainWindow(QMainWindow):
     def dropEvent(self, event: QDropEvent) -> None:
         for url in event.mimeData().urls():
             if url.isLocalFile():
-                self.perform(lambda path=Path(url.toLocalFile()): self.files.take_dropped(path))  # type: ignore[misc]
+                self.perform(partial(self.files.take_dropped, Path(url.toLocalFile())))
 
     def closeEvent(self, event: QCloseEvent) -> None:
         event.ignore()

@@ -94,7 +94,7 @@ class Context:
                 self.best = evaluation
         if self.store:
             self.store.add_evaluation(self.simulations, evaluation)
-        self.emit(Progress(self.simulations, self.budget, self.latest and self.latest.cost))
+        self.emit(Progress(self.simulations, self.budget, self.latest.cost if self.latest else None))
         return evaluation
 
     def rank(self, evaluation: Evaluation) -> tuple[float, float]:

@@ -78,7 +78,7 @@ def _add(row: Array, name: str, plan: Plan, additions: list[Placed], seed: tuple
     for placed in additions:
         block, first = placed.block, plan.sample(placed.begin)
         assert isinstance(block, blocks.Noise | blocks.Wave)
-        label = (block.do, getattr(block, "period", 0.0))
+        label = (str(block.do), getattr(block, "period", 0.0))
         ends_all = isinstance(block, blocks.Wave) and block.amplitude == 0
         for other in [other for other in running if other == label or (ends_all and other[0] == block.do)]:
             end(other, first)

@@ -68,7 +68,7 @@ class Evaluator:
         """In the order given, each as soon as it is ready."""
         size = self.tracer.group_size
         groups = [(sets[i : i + size], seeds[i : i + size]) for i in range(0, len(sets), size)]
-        if len(groups) == 1 or self.workers == 1:
+        if len(groups) == 1 or self.workers == 1 or not self.tracer.is_worth_threads:
             for group in groups:
                 yield from self._evaluate_group(*group)
             return

@@ -5,9 +5,8 @@ import io
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain, zip_longest
 from pathlib import Path
 from typing import IO
 
@@ -45,27 +44,33 @@ def write_text(path: Path, text: str) -> None:
         stream.write(text.encode())
 
 
-def inert(cell: object) -> object:
+def inert(text: str) -> str:
     """Text that a spreadsheet would run as a formula gets an apostrophe first."""
-    if isinstance(cell, str):
-        return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-    return "" if cell is None or cell != cell else cell
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def write_rows(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+def _write_columns(path: Path, header: Sequence[str], columns: Sequence[Array]) -> None:
+    import polars as pl
+
+    heading = io.StringIO()
+    csv.writer(heading, lineterminator="\n").writerow(map(inert, header))
+    rows = max(map(len, columns), default=0)
+    padded = (
+        np.pad(np.asarray(values, float), (0, rows - len(values)), constant_values=np.nan)
+        for values in columns
+    )
+    table = pl.DataFrame([pl.Series(str(i), values, nan_to_null=True) for i, values in enumerate(padded)])
     with replacing(path) as stream:
-        text = io.TextIOWrapper(stream, "utf-8", newline="")
-        csv.writer(text, lineterminator="\n").writerows(map(inert, row) for row in chain([header], rows))
-        text.detach()
+        stream.write(heading.getvalue().encode())
+        stream.flush()
+        table.write_csv(stream, include_header=False)
 
 
 def write_csv(path: Path, columns: Mapping[str, Array]) -> None:
     columns = dict(columns)
-    if "time" in columns:  # 0.30000000000000004 helps nobody
-        columns["time"] = [float(f"{value:.15g}") for value in columns["time"].tolist()]  # type: ignore[assignment]
-    write_rows(
-        path, list(columns) or ["time"], zip_longest(*(map(float, values) for values in columns.values()))
-    )
+    if len(columns.get("time", ())):  # 0.30000000000000004 helps nobody
+        columns["time"] = np.round(columns["time"], 13 - int(np.log10(np.abs(columns["time"]).max() or 1)))
+    _write_columns(path, list(columns) or ["time"], list(columns.values()))
 
 
 def write_charts_csv(path: Path, charts: Sequence[Chart]) -> None:
@@ -83,4 +88,4 @@ def write_charts_csv(path: Path, charts: Sequence[Chart]) -> None:
                 if values is not None:
                     header.append(name + suffix + (f" [{chart.unit}]" if chart.unit else ""))
                     columns.append(values)
-    write_rows(path, header, zip_longest(*(map(float, values) for values in columns)))
+    _write_columns(path, header, columns)

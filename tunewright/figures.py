@@ -41,14 +41,14 @@ def draw(charts: Sequence[Chart], kind: str = "png", span: tuple[float, float] |
                         series.x[every], series.y[every], series.upper[every], color=colour, alpha=0.2, lw=0
                     )
                 elif series.style == "bars":
-                    handle = axes.bar(series.x, series.y, series.bar_width, color=colour)  # type: ignore[assignment]
+                    handle = axes.bar(series.x, series.y, series.bar_width, color=colour)
                 else:
                     x, y, _ = Thinner(series).view(left, right, 1500)
                     pen = {"predicted": "--", "limit": ":"}.get(series.role, "-")
                     size = 6 if len(x) < 60 else 2.5
                     handle = axes.plot(
                         x, y, "." if series.style == "points" else pen, color=colour, lw=1.2, ms=size
-                    )[0]  # type: ignore[assignment]
+                    )[0]
                 handles.append(handle)
             for begin, end, label in chart.shades:
                 axes.axvspan(begin, end, color=chart.shade_colour(label), alpha=0.15, lw=0)

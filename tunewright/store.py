@@ -143,7 +143,7 @@ class RunStore:
         if not isinstance(value, np.ndarray) or value.ndim != 1 or value.dtype != float:
             return value.tolist()
         if id(value) not in arrays:
-            content = zlib.compress(value.astype("<f8").tobytes(), 1)
+            content = zlib.compress(value.astype("<f8").tobytes(), 1 if len(value) < 200_000 else 0)
             arrays[id(value)] = self._query("INSERT INTO arrays VALUES (NULL, ?) RETURNING number", content)[
                 0
             ][0]

@@ -36,6 +36,9 @@ class Tracer:
         self.plan = lru_cache(maxsize=len(case.sequences) + 16)(lambda *args: plan_sequence(case, *args))
         self._drive = lru_cache(maxsize=len(case.sequences) + 4)(self._build_drive)
         self.longest = [self.plan(index, ()) for index in range(len(case.sequences))]
+        # Short simulations spend their time in Python, where threads only queue for the GIL.
+        operations = self.solver.graph.rate.n_instructions() + 50 * self.solver.kernel.delays
+        self.is_worth_threads = operations * sum(len(plan.time) for plan in self.longest) > 100_000
         self.has_noise = any(map(is_random, self.longest))
 
     def _build_drive(self, plan: Plan, inputs: tuple[float, ...], seed: tuple[int, int]) -> Array:

@@ -68,7 +68,9 @@ def _references(evaluator: Evaluator, index: int, trace: Trace) -> dict[str, lis
         elif isinstance(reference, str | float) and gauge.measure.kind != "idle":
             name = reference if isinstance(reference, str) else "reference"
             values = (
-                trace.signals.get(name, trace.values.get(name)) if isinstance(reference, str) else reference
+                trace.signals.get(name, trace.values.get(name, np.nan))
+                if isinstance(reference, str)
+                else reference
             )
             style: Style = "steps" if name in gauge.held else "line"
             listed[name] = Series(name, time, values + np.zeros(len(time)), "reference", style)

@@ -124,11 +124,11 @@ def _filled(layout: QBoxLayout, parts: tuple[QWidget | QLayout | None, ...]) -> 
 
 def row(*parts: QWidget | QLayout | None) -> QHBoxLayout:
     """None is a stretch."""
-    return _filled(QHBoxLayout(), parts)  # type: ignore[no-any-return]
+    return _filled(QHBoxLayout(), parts)
 
 
 def column(*parts: QWidget | QLayout | None) -> QVBoxLayout:
-    return _filled(QVBoxLayout(), parts)  # type: ignore[no-any-return]
+    return _filled(QVBoxLayout(), parts)
 
 
 def panel(*parts: QWidget | QLayout | None) -> QWidget:

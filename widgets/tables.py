@@ -37,7 +37,7 @@ class _Cells(QAbstractTableModel):
         value, heat = self.table.rows[self.order[index.row()]][index.column()], self.table.heat
         if role == Role.BackgroundRole:
             is_hot = heat and isinstance(value, float) and value == value
-            return tinted(PENS[value < 0], 0.7 * min(1, abs(value) / heat)) if is_hot else None  # type: ignore[operator, arg-type]
+            return tinted(PENS[value < 0], 0.7 * min(1, abs(value) / heat)) if is_hot else None
         if role == Role.DisplayRole:
             return f"{value:.2f}" if heat and isinstance(value, float) else number_text(value)
         return tip(number_text(value, 10)) if role == Role.ToolTipRole else number_text(value, 12)

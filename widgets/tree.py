@@ -54,7 +54,11 @@ class WorkspaceTree(QWidget):
         return next((node for node, each in self.items.items() if each is item), START)
 
     def _choose(self) -> None:
-        self.chosen.emit(self.node)
+        node = self.node
+        if node.case and node.part == "Runs":
+            self.list_runs(node.case)
+        self.items[node].setExpanded(True)
+        self.chosen.emit(node)
 
     def _expand(self, item: QTreeWidgetItem) -> None:
         for node, each in list(self.items.items()):
@@ -128,7 +132,6 @@ class WorkspaceTree(QWidget):
             if item is self.view.currentItem():
                 self.chosen.emit(node)
             self.view.setCurrentItem(item)
-            item.setExpanded(True)
 
     def _filter(self) -> None:
         for node, item in self.items.items():

@@ -259,7 +259,9 @@ class TrustSearch:
             least = self.space.least_steps(self.model.centre)
             moves = self.wide_moves(np.flatnonzero(~np.any(moving, axis=0)), _PLATEAU_PROBES)
             moves += self.wide_moves(np.arange(len(self.space) if everywhere else 0))
-            if self.poll(moves + [(i, sign * least[i]) for i in np.flatnonzero(least) for sign in (1, -1)]):
+            if self.poll(
+                moves + [(int(i), sign * least[i]) for i in np.flatnonzero(least) for sign in (1, -1)]
+            ):
                 return None
         return f"converged: {reason}"
 

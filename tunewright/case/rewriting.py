@@ -6,9 +6,11 @@ from difflib import SequenceMatcher
 from typing import Any
 
 import tomlkit
-from tomlkit.items import AoT, Array, InlineTable, Table
+from tomlkit.items import AoT, Array, InlineTable, Item, Table
 
-_ORDER = ("format", "name", "description", "plant", "model", "controller", "data", "sequence", "variables", "measures", "engine")  # fmt: skip
+from tunewright.case.schema import Case
+
+_ORDER = [field.alias or name for name, field in Case.model_fields.items()]
 _MOST_INLINE = 6
 
 
@@ -81,7 +83,9 @@ def _update_table(
             and isinstance(table, Table | InlineTable)
         ):
             item = table.value.item(was)
-            if not isinstance(item, Table | AoT):  # a rename, which keeps its place and comment
+            if isinstance(item, Item) and not isinstance(
+                item, Table | AoT
+            ):  # a rename, which keeps its place and comment
                 table.value._replace(was, now, item)
                 old[now] = old.pop(was)
     for key in old.keys() - new.keys():

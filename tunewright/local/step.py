@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
 from scipy.optimize import minimize
 
-from tunewright.arrays import Array
+from tunewright.arrays import Array, Mask
 from tunewright.local.goal import Goal
 from tunewright.local.model import LocalModel
 
@@ -121,7 +121,7 @@ def _trust_step(curvature: Array, gradient: Array, lower: Array, upper: Array, r
 
 def _box_minimum(
     curvature: Array, gradient: Array, lower: Array, upper: Array, step: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Mask, Array]:
     """An active-set method. Also gives the free variables and the Cholesky factor of their curvature."""
     slope = gradient + curvature @ step
     held = ((step <= lower) & (slope >= 0)) | ((step >= upper) & (slope <= 0)) | (lower == upper)

@@ -130,7 +130,11 @@ def march(
         within = (work[regions["worst"]] <= _WORST_STEP * scale) & (
             work[regions["summed"]] <= _ALL_STEPS * scale
         )
-    sound, size, is_accurate = work[regions["sound"]][0], work[regions["size"]][0], within.all(axis=0)
+    sound, size, is_accurate = (
+        work[regions["sound"]][0],
+        work[regions["size"]][0],
+        np.atleast_1d(within.all(axis=0)),
+    )
     return [Attempt(out[i], int(sound[i]), float(size[i]), bool(is_accurate[i])) for i in range(len(jobs))]
 
 

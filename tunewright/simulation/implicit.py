@@ -1,6 +1,7 @@
 """CVODES, for the parameter sets that are too stiff for the compiled loop."""
 
 import threading
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -51,7 +52,7 @@ def _integrator(graph: Graph, points: int) -> Any:
 class _Bound:
     """A CasADi function tied to fixed arrays, which saves converting them on every call."""
 
-    def __init__(self, function: Any, arguments: dict[str, Array], results: dict[str, Array]) -> None:
+    def __init__(self, function: Any, arguments: Mapping[str, Array], results: Mapping[str, Array]) -> None:
         with SYMBOLIC:
             self._buffer, self._call = function.buffer()
         self._arrays = (arguments, results)

@@ -1,5 +1,6 @@
 """Stored runs: the list, one run, and several compared."""
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QTimer, Signal
@@ -75,9 +76,9 @@ class RunPage(Page):
         self.outcome, self.warnings, self.tables = label(), Notice("warning"), TableStack()
         self.apply = button("Apply to the case", self._apply, tone="primary")
         self.reports = [
-            button(f"Report ({kind.upper()})…", lambda k=kind: self._report(k), "report")
+            button(f"Report ({kind.upper()})…", partial(self._report, kind), "report")
             for kind in ("html", "pdf")
-        ]  # type: ignore[misc]
+        ]
         self.note = QLineEdit(placeholderText="Add a note")
         self.note.editingFinished.connect(self._save_note)
         self.reader = Background(self)

@@ -54,9 +54,7 @@ class SequencesPage(Page):
             None,
         )
         self.replay = Form(Replay, self.draft.names, ("inputs",))
-        self.replay.edited.connect(
-            lambda key, value: blocks.place and blocks.change(blocks.place, {key: value})
-        )
+        self.replay.edited.connect(lambda key, value: blocks.change(blocks.place or (0,), {key: value}))
         self.overrides = Form(Sequence, self.draft.names, ("start", "parameters"))
         self.overrides.edited.connect(lambda key, value: self._put(key, value, "edit a sequence"))
         self.overrides.refused.connect(self.refusal.say)

@@ -27,7 +27,8 @@ class VariablesPage(Page):
         self.body.addWidget(label(_PASTE, "quiet"))
 
     def refresh(self) -> None:
-        values, units = {}, {}
+        values: Row = {}
+        units: Row = {}
         for role in ("model", "plant"):
             values |= self.draft.table(role, "parameters") | self.draft.table(role, "inputs")
             units |= self.draft.table(role, "units")

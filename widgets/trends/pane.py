@@ -143,7 +143,7 @@ class Pane(QWidget):
 
     @property
     def span(self) -> tuple[float, float]:
-        return tuple(self.box.viewRange()[0])  # type: ignore[return-value]
+        return tuple(self.box.viewRange()[0])
 
     def show_chart(self, chart: Chart, span: tuple[float, float], is_top: bool, has_x_axis: bool) -> None:
         self.fits_y = self.fits_y or chart.title != self.chart.title
@@ -218,6 +218,7 @@ class Pane(QWidget):
         if self.fits_y and extents:
             self.box.setYRange(*_y_range(extents), padding=0.12 if self._annotations.has_labels else 0.07)
         self._annotations.update()
+        self.box.updateMatrix()  # left until painting, it would ask for a second paint
 
     def read_out(self, x: float) -> None:
         """Show the values at `x`; NaN hides the cursor."""

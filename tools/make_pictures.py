@@ -1,0 +1,84 @@
+"""Regenerate docs/pictures by working the window through the tutorials.
+
+QT_QPA_PLATFORM=offscreen python -m tools.make_pictures
+"""
+
+import os
+import tempfile
+from pathlib import Path
+
+from PySide6.QtGui import QImage
+
+from app.launch import make_application
+from tools.driver import Driver
+
+PICTURES = Path(__file__).parents[1] / "docs" / "pictures"
+TANK = """der(level) = (inflow - outflow)/4
+outflow = tf(delay(valve, 0.5), [1], [1, 1])
+valve = pid(level_sp, level, kp=-Kp, ti=Ti)"""
+
+
+def keep(user: Driver, name: str) -> None:
+    user.picture(path := PICTURES / f"{name}.png")
+    QImage(str(path)).convertToFormat(QImage.Format.Format_RGB16).save(str(path))  # a third of the size
+
+
+def first_case(folder: Path) -> None:
+    user = Driver(folder)
+    user.answer("surge tank")
+    user.click("New case")
+    plant = user.page
+    user.choose(plant.form.editors["time_unit"], "min")
+    user.type(plant.form.editors["sample_time"], "0.1")
+    user.type(plant.editor, TANK)
+    user.until(lambda: plant.editor.error_line)
+    keep(user, "equations")
+    user.pick("Add as input", "inflow")
+    user.pick("Add as input", "level_sp")
+    user.pick("Add as parameter", "All of them")
+    user.tab("Parameters")
+    for row, value in enumerate(("0.3", "10")):
+        user.fill(plant.grids["parameters"], row, None, value)
+        user.select(plant.grids["parameters"], row, 3)
+    user.tab("Signals")
+    for row, unit in enumerate(("m", "m3/min", "m3/min")):
+        user.fill(plant.signals, row, None, None, None, unit)
+    blocks = user.go("Sequences").blocks
+    for row, (kind, *cells) in enumerate(
+        (("wait", None, None, "5"), ("set", "inflow", "1"), ("wait", None, None, "80"))
+    ):
+        user.pick("Add block", kind)
+        user.fill(blocks, row, None, *cells)
+    keep(user, "sequence")
+    table = user.go("Variables").table
+    user.fill(table, 0, None, None, "0.05", "10")
+    user.fill(table, 1, None, None, "1", "100")
+    table = user.go("Measures").table
+    user.fill(table, 0, "level_error", "iae", "level", "level_sp")
+    user.fill(table, 1, "valve_wear", "travel", "valve", None, "5")
+    keep(user, "measures")
+    user.run()
+    keep(user, "result")
+    user.dispose()
+
+
+def front_page() -> None:
+    user = Driver()
+    user.run()
+    keep(user, "workbench")
+    user.dispose()
+
+
+def main() -> None:
+    PICTURES.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["HOME"] = home
+        make_application()
+        for tutorial in (first_case,):
+            (folder := Path(home, tutorial.__name__)).mkdir()
+            tutorial(folder)
+        front_page()
+
+
+if __name__ == "__main__":
+    main()
