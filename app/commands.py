@@ -26,7 +26,9 @@ def table_text(table: Table) -> str:
 
 def _paragraphs(heading: str, tables: list[Table], warnings: list[str]) -> str:
     notes = "\n".join(f"Warning: {text}" for text in warnings)
-    return "\n\n".join(filter(None, [heading, *(table_text(table) for table in tables if table.rows), notes]))
+    return "\n\n".join(
+        filter(None, [heading, *(f"{t.title}\n{table_text(t)}".strip("\n") for t in tables if t.rows), notes])
+    )
 
 
 @contextmanager

@@ -23,6 +23,8 @@ class Job:
     def __init__(self, path: Path, case: Case, folder: Path, **options: Any) -> None:
         self.path, self.case, self.folder, self.options = path, case, folder, options
         self.control = Control()
+        self.control.is_attended = True
+        self.is_shown = False
         self.progress = Progress(0, 1)
         self.charts: list[Chart] = []
         self.result: Result | None = None
@@ -43,6 +45,8 @@ class Job:
 
     @property
     def activity(self) -> str:
+        if self.control.question:
+            return "waiting for you"
         return "queued" if self.thread.ident is None else "paused" if self.control.is_paused else "running"
 
     @property

@@ -10,8 +10,8 @@ import resources
 from tunewright.errors import CaseError
 from tunewright.export import write_text
 from tunewright.figures import draw
-from tunewright.store import RunStore
-from tunewright.summary import result_tables
+from tunewright.runs import read_run
+from tunewright.summary import run_tables
 from tunewright.views import Chart, Table, number_text
 
 _CHARTS_A_PICTURE = 5
@@ -19,15 +19,13 @@ _MOST_COLUMNS = 12
 
 
 def report_html(folder: Path, picture_width: int = 860) -> str:
-    with RunStore.open(folder) as store:
-        facts = {
-            name: store.get(name)
-            for name in ("title", "engine", "seed", "started", "versions", "note", "case")
-        }
-        result, error = store.get("result"), store.get("error")
+    run = read_run(folder)
+    facts, result = run.facts, run.answer
     if result is None:
-        raise CaseError(f"the run has no result to report: {error or 'it did not finish.'}", file=str(folder))
-    tables = result_tables(result, facts["case"]) + [_fitted(table) for table in result.tables]
+        raise CaseError(
+            f"there is no result to report: {facts['error'] or 'the run did not finish.'}", file=str(folder)
+        )
+    tables = [_fitted(table) for table in run_tables(run)]
     charts: dict[str, list[Chart]] = {}
     for chart in result.charts:
         if not chart.is_minor:

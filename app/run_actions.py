@@ -18,6 +18,7 @@ from tunewright.runs import next_run_folder
 from widgets.background import Background
 from widgets.basics import Notice, button, column, row
 from widgets.form import Form
+from widgets.pages.live import LivePage
 from widgets.tree import Node
 
 if TYPE_CHECKING:
@@ -124,6 +125,17 @@ class RunActions(QObject):
 
     def _advanced(self, job: Job, has_charts: bool) -> None:
         self.window.show_state(self.window.workspace.case(job.path))
+        if (
+            job is self.job
+            and not job.is_shown
+            and (job.busy_seconds > 1 or job.activity != "running")
+            and (job.charts or job.control.question)
+        ):
+            job.is_shown = True  # a run that lasts gets its own page, once
+            if not self.window.is_typing():
+                self.window.tree.select(Node(job.path, "Run", job.folder))
+        if isinstance(self.window.page, LivePage):
+            self.window.page.refresh()
         if has_charts and job is self.job:
             self.window.show_charts(job.charts, f"Run {job.folder.name}, live")
 
@@ -140,7 +152,7 @@ class RunActions(QObject):
             is_watched = (
                 window.case is not None and window.case.path == job.path and window.case.text == job.case.text
             )
-            if is_watched and not window.is_typing():
+            if window.tree.node == node or (is_watched and not window.is_typing()):
                 window.tree.select(node)
 
     def edit_options(self) -> None:

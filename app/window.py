@@ -20,11 +20,12 @@ from app.run_actions import RunActions
 from app.workspace import Workspace
 from tunewright.errors import CaseError, RunError
 from tunewright.views import Chart
-from widgets.background import end_background_work
+from widgets.background import Background, end_background_work
 from widgets.basics import Notice, ask, panel
 from widgets.equation_editor import EquationEditor
 from widgets.pages.data import DataPage
 from widgets.pages.engine import EnginePage
+from widgets.pages.live import LivePage
 from widgets.pages.overview import OverviewPage
 from widgets.pages.page import Page
 from widgets.pages.plant import PlantPage
@@ -170,16 +171,22 @@ class MainWindow(QMainWindow):
         if case is not self.case:
             self._take_case(case)
         if self.page:
+            for background in self.page.findChildren(Background):
+                background.cancel()
             self.pages.removeWidget(self.page)
             self.page.deleteLater()
         self.page = None
         if case and node != START:
             self.page = self._make_page(case, node if case.is_toml else Node(case.path, "Case"))
             self.pages.setCurrentIndex(self.pages.addWidget(self.page))
-        if had_own_trends:
+        if had_own_trends or isinstance(self.page, LivePage):
             self._preview()
 
     def _make_page(self, case: OpenCase, node: Node) -> Page:
+        if (job := self.runs.job) and job.folder == node.run:
+            live = LivePage(case)
+            live.follow(f"Run {job.folder.name}", job.case, job.control)
+            return live
         page = _PAGES[node.part](case)
         page.charts_ready.connect(self._show_page_charts)
         if isinstance(page, OverviewPage):

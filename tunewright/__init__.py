@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from tunewright.case.loading import load
     from tunewright.case.schema import Case
     from tunewright.context import Context
+    from tunewright.decision import Candidate, Decision
     from tunewright.engine import Engine, Result, Settings
     from tunewright.errors import CaseError, RunError
     from tunewright.evaluation import Evaluation
@@ -21,10 +22,12 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Candidate",
     "Case",
     "CaseError",
     "Chart",
     "Context",
+    "Decision",
     "Engine",
     "Evaluation",
     "Result",
@@ -36,7 +39,7 @@ __all__ = [
     "run",
     "simulate",
 ]
-_HOMES = ("errors", "views", "case.loading", "engine", "evaluation", "context", "runner")
+_HOMES = ("errors", "views", "case.loading", "engine", "evaluation", "context", "runner", "decision")
 
 
 def __getattr__(name: str) -> Any:

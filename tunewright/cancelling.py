@@ -13,11 +13,14 @@ class CancelFlag:
 
     def __init__(self) -> None:
         self._value = ctypes.c_int64(0)
+        self._others: list[CancelFlag] = []
         self.progress = 0.0
         self.address = ctypes.addressof(self._value)
 
     def set(self) -> None:
         self._value.value = 1
+        for other in self._others:
+            other.set()
 
     def clear(self) -> None:
         self._value.value = 0
@@ -28,6 +31,16 @@ class CancelFlag:
     def check(self) -> None:
         if self.is_set():
             raise Cancelled
+
+    @contextmanager
+    def passed_to(self, other: "CancelFlag") -> Iterator[None]:
+        """Meanwhile, setting this flag sets the other too."""
+        self._others = [other]
+        try:
+            self.check()
+            yield
+        finally:
+            self._others = []
 
     @contextmanager
     def watched(self) -> Iterator[None]:

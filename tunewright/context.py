@@ -1,7 +1,8 @@
 """What a running engine can ask for."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,8 +16,9 @@ from tunewright.evaluation import Evaluation, Evaluator, runs_away, weighted_cos
 from tunewright.store import RunStore
 from tunewright.trace import Trace
 from tunewright.trends import history_charts, signal_charts, signal_table
-from tunewright.views import Chart, merge_charts
+from tunewright.views import Chart, Table, merge_charts
 
+_LEAST_GAIN_MARGIN, _MOST_SENSITIVITY = 1.6, 2.6
 _REDRAW = 0.25  # seconds between live trends, at least
 
 
@@ -27,6 +29,8 @@ class BudgetSpent(Exception):
 class Context:
     """Public: seed, rng, budget, simulations, remaining, weights, evaluate, iteration, result,
     checkpoint, progress, show, log and warn."""
+
+    STOPPED = "stopped by the user"
 
     def __init__(
         self,
@@ -52,6 +56,8 @@ class Context:
         self._history: dict[tuple[str, str], list[float]] = {}
         self._counts: list[float] = []
         self._next_redraw = 0.0
+        self._kept_back = 0
+        self._kept_charts: list[Chart] = []
 
     @cached_property
     def evaluator(self) -> Evaluator:
@@ -62,7 +68,23 @@ class Context:
 
     @property
     def remaining(self) -> int:
-        return self.budget - self.simulations
+        return max(0, self.budget - self._kept_back - self.simulations)
+
+    @contextmanager
+    def keeping_back(self, simulations: int) -> Iterator[None]:
+        """Save part of the budget for checks after the search."""
+        self._kept_back = simulations
+        try:
+            yield
+        finally:
+            self._kept_back = 0
+
+    def budget_spent(self) -> str:
+        self.warn("The budget ran out before the search had converged; a larger one may find better values.")
+        return f"the budget of {self.budget} simulations is spent"
+
+    def fresh_seeds(self, count: int) -> list[int]:
+        return self.rng.integers(2**20, 2**31, count).tolist()
 
     def evaluate(
         self, sets: Sequence[Mapping[str, float]], seeds: Sequence[int] | None = None
@@ -129,15 +151,25 @@ class Context:
         if self.control.weights and self.weights | self.control.weights != self.weights:
             self.weights = self.weights | self.control.weights
             self.log("The weights were changed.")
+            if self.store:
+                said = f"Weights changed after {self.simulations} simulations"
+                facts = {
+                    "weights": self.weights,
+                    "parameters": standing.parameters,
+                    "measures": standing.measures,
+                }
+                self.store.add_decision(
+                    {"kind": "live weights", "said": said, "iteration": len(self._counts), **facts}
+                )
 
     @cached_property
     def _before(self) -> list[Trace]:
         return self.evaluator.traces(self.case.start_values, self.first.seed if self.first else self.seed)
 
     def _draw(self, standing: Evaluation, with_signals: bool = True) -> list[Trace]:
-        traces = self.evaluator.traces(standing.parameters, standing.seed) if with_signals else []
+        traces = list(self.evaluator.traces_of(standing)) if with_signals else []
         charts = signal_charts(self.evaluator, traces, self._before) if traces else []
-        self.show(charts + history_charts(self.case, self._history, self._counts))
+        self.show(charts + history_charts(self.case, self._history, self._counts) + self._kept_charts)
         return traces
 
     def result(self, stopped: str, answer: Evaluation | None = None) -> Result:
@@ -162,6 +194,14 @@ class Context:
                 self.warn(
                     f"The limit on '{name}' is not met: {answer.measures[name]:.5g} is above {measure.limit:g}."
                 )
+        bounded = [
+            n
+            for n, v in self.case.variables.items()
+            if v.min < v.max and answer.parameters.get(n) in (v.min, v.max)
+        ]
+        if bounded:
+            self.warn(f"Left on a bound: {', '.join(bounded)}. The best value may lie beyond it.")
+        tables = self.margin_tables(answer, self.warn)
         first = self.first if self.first and not self.first.failure else None
         return Result(
             stopped,
@@ -174,8 +214,35 @@ class Context:
             self.case.start_values,
             first.measures if first else {},
             weighted_cost(first.measures, self.weights) if first else None,
+            details={"weights": self.weights, "on_bound": bounded},
             signals=signal_table(traces),
+            tables=tables,
         )
+
+    def margin_tables(self, answer: Evaluation, warn: Callable[[str], None]) -> list[Table]:
+        """The least margin of each loop over the sequences, if the case tunes controllers rather than fits data."""
+        if any(gauge.tag for gauge in self.evaluator.gauges.values()):
+            return []
+        found = [trace.margins() for trace in self.evaluator.traces_of(answer)]
+        rows, unit = [], self.case.time_unit
+        for loop in dict.fromkeys(loop for margins in found for loop in margins):
+            gains, delays, peaks = zip(*(margins[loop] for margins in found if loop in margins), strict=True)
+            gain, delay, peak = min(gains), min(delays), max(peaks)
+            rows.append([loop, gain, delay, peak])
+            if not gain:
+                warn("The tuned loops are unstable where a sequence ends. Do not use these values.")
+            elif gain < _LEAST_GAIN_MARGIN or peak > _MOST_SENSITIVITY:
+                warn(
+                    f"The loop of {loop} has little margin: it turns unstable at {gain:.2f} times the process gain, or with "
+                    f"{delay:.2g} {unit} more dead time. A sensitivity measure with a limit of 1.8 makes it more robust."
+                )
+        note = "How much more each loop survives, one loop at a time, at the end of each sequence."
+        columns = ["Loop", "Gain, times", f"Dead time, {unit}", "Peak sensitivity"]
+        return [Table("Robustness", columns, rows, note)] if rows else []
+
+    def keep(self, charts: Iterable[Chart]) -> None:
+        """Charts to follow a search's own trends."""
+        self._kept_charts = list(charts)
 
     def checkpoint(self) -> None:
         """Wait while the run is paused, and raise if it is stopped. `evaluate` does this by itself."""

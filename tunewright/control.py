@@ -2,11 +2,11 @@
 
 import threading
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tunewright.cancelling import CancelFlag
 from tunewright.errors import Cancelled
-from tunewright.views import Chart
+from tunewright.views import Chart, Table
 
 
 class Progress(NamedTuple):
@@ -27,6 +27,16 @@ class Shown(NamedTuple):
     charts: list[Chart]
 
 
+class Question(NamedTuple):
+    """The first choice needs all the `numbers` filled in."""
+
+    text: str
+    table: Table | None = None
+    numbers: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ("Go on",)
+    takes_file: bool = False
+
+
 Event = Progress | Message | Shown
 
 
@@ -36,6 +46,10 @@ class Control:
     def __init__(self) -> None:
         self.cancel = CancelFlag()
         self.weights: dict[str, float] = {}
+        self.switches: dict[str, bool] = {}  # an engine's own, which the user can flip while it runs
+        self.question: Question | None = None
+        self.is_attended = False  # someone is there to answer questions
+        self._answer: dict[str, Any] | None = None
         self._changed = threading.Condition()
         self._iterations: int | None = None  # left to do before pausing
 
@@ -64,6 +78,21 @@ class Control:
 
     def set_weights(self, weights: Mapping[str, float]) -> None:
         self.weights = self.weights | dict(weights)
+
+    def answer(self, answer: dict[str, Any]) -> None:
+        with self._changed:
+            self._answer = answer
+            self._changed.notify_all()
+
+    def ask(self, question: Question) -> dict[str, Any]:
+        """Wait for the user's answer: its `choice`, and its `numbers` or `file`."""
+        with self._changed:
+            self.question, self._answer = question, None
+            self._changed.wait_for(lambda: self._answer is not None or self.cancel.is_set())
+            self.question = None
+            if self._answer is None:
+                raise Cancelled
+            return self._answer
 
     def end_iteration(self) -> None:
         with self._changed:

@@ -8,6 +8,7 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from pydantic import Field
 
 from tunewright.arrays import Array
 from tunewright.case.base import Section, validate
@@ -24,6 +25,10 @@ class Settings(Section):
 
     Give each field a description. `json_schema_extra={"advanced": True}` folds one away in the form.
     """
+
+
+class SearchSettings(Settings):
+    budget: int | None = Field(None, ge=1, description="The most simulations; 500 + 100 a variable if empty.")
 
 
 @dataclass(eq=False)

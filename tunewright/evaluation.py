@@ -16,6 +16,7 @@ from tunewright.errors import CaseError
 from tunewright.measures.kinds import total
 from tunewright.measures.pairing import Gauge
 from tunewright.trace import Trace, Tracer
+from tunewright.views import Chart
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Evaluation:
     errors: dict[str, Array] = field(default_factory=dict, repr=False)
     failure: str = ""
     warnings: tuple[str, ...] = ()
+    watched: dict[tuple[str, str], Array] = field(default_factory=dict, repr=False)  # by sequence and signal
+    traces: tuple[Trace, ...] = field(default=(), repr=False)  # kept where simulating again would be dear
 
 
 def weighted_cost(measures: Mapping[str, float], weights: Mapping[str, float]) -> float:
@@ -57,12 +60,24 @@ class Evaluator:
         self.workers = workers or os.cpu_count() or 1
         self.tracer = Tracer(case, cancel or CancelFlag())
         self.gauges = {name: Gauge(case, name, self.tracer.longest) for name in case.measures}
+        self._watched: dict[tuple[str, str], int] = {}
         self._needed: dict[int, list[str]] = {}
         for index in sorted({index for gauge in self.gauges.values() for index in gauge.sequences}):
             names = {
                 name for gauge in self.gauges.values() if index in gauge.sequences for name in gauge.names
             }
             self._needed[index] = [name for name in self.plant.signals if name in names]
+
+    def watch(self, charts: Iterable[Chart]) -> None:
+        """Have evaluations keep the signals of these charts too, but for the minor ones."""
+        indices = {sequence.name: index for index, sequence in enumerate(self.case.sequences)}
+        for chart in charts:
+            if not chart.is_minor and chart.title in self.plant.signals:
+                index = self._watched[chart.page, chart.title] = indices[chart.page]
+                self._needed[index] = list(dict.fromkeys([*self._needed.get(index, []), chart.title]))
+
+    def traces_of(self, evaluation: Evaluation) -> Sequence[Trace]:
+        return evaluation.traces or self.traces(evaluation.parameters, evaluation.seed)
 
     def evaluate(self, sets: Sequence[Mapping[str, float]], seeds: Sequence[int]) -> Iterator[Evaluation]:
         """In the order given, each as soon as it is ready."""
@@ -104,6 +119,19 @@ class Evaluator:
             if not abs(value) < 1e150:
                 return Evaluation(parameters, seed, failure=f"the measure '{name}' is undefined or infinite")
         warnings = tuple(text for trace in traces.values() for text in trace.warnings)
+        watched = {}
+        for (page, name), index in self._watched.items():
+            signal = traces[index].signals[name]
+            watched[page, name] = np.pad(
+                signal, (0, len(self.tracer.longest[index].time) - len(signal)), "edge"
+            )
         return Evaluation(
-            parameters, seed, measures, weighted_cost(measures, self.case.weights), errors, "", warnings
+            parameters,
+            seed,
+            measures,
+            weighted_cost(measures, self.case.weights),
+            errors,
+            "",
+            warnings,
+            watched,
         )

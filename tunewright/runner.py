@@ -22,7 +22,6 @@ from tunewright.trends import signal_charts, signal_table
 from tunewright.views import merge_charts
 
 CaseOrPath = Case | str | os.PathLike[str]
-STOPPED_BY_USER = "stopped by the user"
 
 
 def run(
@@ -69,9 +68,9 @@ def execute(
             try:
                 result = engine.run(case, settings, context)
             except BudgetSpent:
-                result = context.result(budget_spent(context))
+                result = context.result(context.budget_spent())
             except Cancelled:
-                result = context.result(STOPPED_BY_USER) if context.best else Result(STOPPED_BY_USER)
+                result = context.result(context.STOPPED) if context.best else Result(context.STOPPED)
         except Exception as error:
             if store:
                 store.fail(str(error))
@@ -83,11 +82,6 @@ def execute(
             store.finish(result)
             write_csv(out / "signals.csv", result.signals)
     return result
-
-
-def budget_spent(context: Context) -> str:
-    context.warn("The budget ran out before the search had converged; a larger one may find better values.")
-    return f"the budget of {context.budget} simulations is spent"
 
 
 def simulate(case: CaseOrPath, parameters: Mapping[str, float] | None = None, *, seed: int = 0) -> Result:

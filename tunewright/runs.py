@@ -1,6 +1,6 @@
 """The runs kept under a case: the folders 1, 2, 3, … of CASE.runs, beside the case file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,13 @@ class StoredRun:
     folder: Path
     facts: dict[str, Any]
     result: Result | None = None
+    accepted: Result | None = None
+    decisions: Sequence[dict[str, Any]] = ()
+
+    @property
+    def answer(self) -> Result | None:
+        """The candidate accepted in a decision, or else what the engine found."""
+        return self.accepted or self.result
 
     @property
     def name(self) -> str:
@@ -47,10 +54,22 @@ def read_run(folder: Path, whole: bool = True) -> StoredRun:
     """Without `whole` the result and its trends are left out, which is quick. A damaged run says so."""
     try:
         with RunStore.open(folder) as store:
-            names = ("case", "seed", "budget", "started", "engine", "note", "summary", "error")
-            return StoredRun(
-                folder, {name: store.get(name) for name in names}, store.get("result") if whole else None
+            names = (
+                "case",
+                "title",
+                "seed",
+                "budget",
+                "started",
+                "engine",
+                "versions",
+                "note",
+                "summary",
+                "error",
             )
+            facts = {name: store.get(name) for name in names}
+            if not whole:
+                return StoredRun(folder, facts)
+            return StoredRun(folder, facts, store.get("result"), store.get("accepted"), store.decisions())
     except (CaseError, RunError) as error:
         return StoredRun(folder, {"error": str(error)})
 

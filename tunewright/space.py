@@ -49,12 +49,13 @@ class Space:
     def point(self, parameters: Mapping[str, float]) -> Array:
         return self._coordinates(np.array([parameters[name] for name in self.names], float))
 
+    def unbounded_values(self, point: Array) -> Array:
+        moved = point * self.unit
+        return np.where(self.is_log, self.start * np.exp(np.clip(moved, -300, 300)), self.start + moved)
+
     def values(self, point: Array) -> Array:
         """Within the bounds, exactly on one when the point is, and whole where they must be."""
-        moved = np.clip(point, self.lower, self.upper) * self.unit
-        values = np.where(
-            self.is_log, self.start * np.exp(np.where(self.is_log, moved, 0)), self.start + moved
-        )
+        values = self.unbounded_values(np.clip(point, self.lower, self.upper))
         values = np.where(self.is_integer, np.round(values), values)
         for bound in (self.minimum, self.maximum):
             values = np.where(

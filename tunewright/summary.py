@@ -1,13 +1,15 @@
 """Results as tables, for the window, the report and the command line alike."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from tunewright.case.base import validate
 from tunewright.case.schema import Case
 from tunewright.engine import Result
 from tunewright.measures.kinds import unit_of
+from tunewright.runs import StoredRun
 from tunewright.views import Table, number_text
 
 
@@ -43,6 +45,31 @@ def result_tables(result: Result, case_text: str) -> list[Table]:
             )
         tables.append(Table("Measures", ["Measure", "Before", "After", "Unit", "Change"], listed))
     return tables
+
+
+def decision_tables(decisions: Sequence[Mapping[str, Any]]) -> list[Table]:
+    names = list(decisions[0]["measures"])[:8] if decisions else []
+    rows = [
+        [" ".join([d["said"], *d.get("notes", ())]), *(d["measures"].get(n) for n in names)]
+        for d in decisions
+    ]
+    return [Table("Decisions", ["Decision", *names], rows)] if rows else []
+
+
+def run_tables(run: StoredRun) -> list[Table]:
+    """What a run's page and its report show: an accepted candidate first, then what the search found."""
+    if run.result is None:
+        return []
+    tables = result_tables(run.result, run.facts["case"]) + run.result.tables
+    if not run.accepted:
+        return tables + decision_tables(run.decisions)
+    chosen = result_tables(run.accepted, run.facts["case"]) + run.accepted.tables
+    searched = [replace(table, title=f"{table.title}, before the decisions") for table in tables]
+    return (
+        [replace(table, title=f"{table.title}, as accepted") for table in chosen]
+        + decision_tables(run.decisions)
+        + searched
+    )
 
 
 def flatten(content: Any, path: str = "") -> dict[str, str]:

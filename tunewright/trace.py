@@ -1,8 +1,9 @@
 """Run a case's sequences on its plant."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cache, lru_cache, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +13,9 @@ from tunewright.case import blocks
 from tunewright.case.schema import Case
 from tunewright.drive import build_drive, is_random
 from tunewright.sequence import Plan, plan_sequence
+
+if TYPE_CHECKING:
+    from tunewright.margins import Margin
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,7 @@ class Trace:
     signals: dict[str, Array]
     failure: str = ""
     warnings: list[str] = field(default_factory=list)
+    margins: Callable[[], dict[str, "Margin"]] = dict  # worked out when asked for
 
 
 class Tracer:
@@ -39,6 +44,7 @@ class Tracer:
         # Short simulations spend their time in Python, where threads only queue for the GIL.
         operations = self.solver.graph.rate.n_instructions() + 50 * self.solver.kernel.delays
         self.is_worth_threads = operations * sum(len(plan.time) for plan in self.longest) > 100_000
+        self.is_exact = True  # results repeat to the last digit, and are smooth in the parameters
         self.has_noise = any(map(is_random, self.longest))
 
     def _build_drive(self, plan: Plan, inputs: tuple[float, ...], seed: tuple[int, int]) -> Array:
@@ -90,12 +96,21 @@ class Tracer:
         start = self.plant.start | self.case.sequences[index].start
         jobs = [self.solver.job(known, start, drive) for known, drive in zip(values, drives, strict=True)]
         traces = []
-        for plan, known, drive, solution in zip(
-            plans, values, drives, self.solver.solve(jobs, names), strict=True
+        for plan, known, drive, job, solution in zip(
+            plans, values, drives, jobs, self.solver.solve(jobs, names), strict=True
         ):
             signals = {} if solution.signals is None else dict(zip(names, solution.signals, strict=True))
             signals.update(zip(self.plant.inputs, drive[1:], strict=True))
-            traces.append(Trace(plan, known, signals, solution.failure))
+            traces.append(
+                Trace(
+                    plan,
+                    known,
+                    signals,
+                    solution.failure,
+                    [],
+                    cache(partial(self.solver.margins, job, solution)),
+                )
+            )
         return traces
 
 

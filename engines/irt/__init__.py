@@ -7,7 +7,10 @@ from tunewright.case.schema import Case
 from tunewright.engine import Engine, Result
 
 if TYPE_CHECKING:
+    from engines.irt.trust import TrustSearch
     from tunewright.context import Context
+    from tunewright.evaluation import Evaluation
+    from tunewright.local.goal import Goal
 
 
 class Irt(Engine):
@@ -17,6 +20,13 @@ class Irt(Engine):
     settings = IrtSettings
 
     def run(self, case: Case, settings: IrtSettings, context: "Context") -> Result:
-        from engines.irt.tuning import tune
+        from engines.irt.tuning import Tuning
 
-        return tune(case, settings, context)
+        return Tuning(case, settings, context).run()
+
+    def local_search(self, context: "Context", start: "Evaluation", goal: "Goal") -> "TrustSearch":
+        """The search with which a decision goes on from any engine's result."""
+        from engines.irt.trust import TrustSearch
+        from tunewright.space import Space
+
+        return TrustSearch(context, Space(context.case), start, goal, tolerance=2e-3, looks_far=False)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from engines.irt.search import Search
 from tunewright.arrays import Array, Indices
 from tunewright.context import Context
 from tunewright.evaluation import Evaluation, runs_away
@@ -18,46 +19,50 @@ _PLATEAU_PROBES = (0.1, 0.3, 0.9, 1.4, 3.0, 4.0, 9.0)
 _SMALL_CASE = 8  # variables
 
 
-class TrustSearch:
-    """For results that repeat. `iterate` returns why it has finished, or None to go on."""
+class TrustSearch(Search):
+    """For results that repeat. Without `looks_far` it stays with the nearest optimum."""
 
     def __init__(
-        self, context: Context, space: Space, start: Evaluation, goal: Goal, tolerance: float
+        self,
+        context: Context,
+        space: Space,
+        start: Evaluation,
+        goal: Goal,
+        tolerance: float,
+        looks_far: bool = True,
     ) -> None:
-        self.context, self.space, self.tolerance = context, space, tolerance
-        self.current = self.best = start
-        self.model = LocalModel(context.case, space.point(start.parameters), start)
+        super().__init__(context, space, start, goal)
+        self.current, self.tolerance, self.looks_far = start, tolerance, looks_far
+        self.model = LocalModel(context.case, self.centre, start)
         self.first_radius = 0.4 * math.sqrt(len(space))
         self.staleness = np.full(len(space), np.inf)  # how far the centre has moved since each was probed
         self.probe_sizes = np.ones(len(space))
         self.last_step = np.zeros(len(space))
         self.narrowing = np.ones(len(space))
-        self.probe_range = (1e-8, 1e-3)
+        # Another simulator's own tolerances and printed digits would drown a very close sample.
+        self.probe_range = (1e-8, 1e-3) if context.evaluator.tracer.is_exact else (1e-3, 2e-2)
         self._sloped: tuple[Array, dict[str, Array]] | None = None
         self.aim(goal)
 
     def aim(self, goal: Goal, start: Evaluation | None = None) -> None:
-        """Go on towards another goal, keeping what has been learnt."""
-        if start:
+        if start and start is not self.current:
             self.move_to(start)
-        self.goal, self.best, self.radius = goal, self.current, self.first_radius
-        self.penalties = np.zeros(len(goal.limits))
+        super().aim(goal)
+        self.best, self.radius = self.current, self.first_radius
         self.gains: list[float] = []  # relative, of the steps taken on a fresh model
         self.has_polled = False
 
-    def merit(self, measures: dict[str, float]) -> float:
-        excesses = [limit.excess(measures) for limit in self.goal.limits]
-        return self.goal.cost(measures) + float(self.penalties @ excesses)
-
-    def region(self, radius: float) -> Region:
-        centre, space = self.model.centre, self.space
-        return Region(
-            np.minimum(space.lower - centre, 0), np.maximum(space.upper - centre, 0), self.reach, radius
-        )
+    def gradients(self) -> Array:
+        return self.model.gradients()
 
     @property
     def reach(self) -> Array:
-        return self.space.reach(self.model.centre) * self.narrowing
+        return self.space.reach(self.centre) * self.narrowing
+
+    @property
+    def is_outside(self) -> bool:
+        """Limits are neared from outside, and a last short step is then still owed."""
+        return self.goal.rank(self.current.measures)[0] > self.goal.rank(self.best.measures)[0]
 
     @property
     def probe_size(self) -> float:
@@ -66,21 +71,21 @@ class TrustSearch:
         return float(np.clip(1e-3 * stride, *self.probe_range))
 
     def evaluate(self, points: list[Array]) -> list[Evaluation]:
-        evaluations = self.context.evaluate([self.space.parameters(point) for point in points])
+        evaluations = super().evaluate(points)
         sound = [evaluation for evaluation in evaluations if not evaluation.failure]
         self.best = min([self.best, *sound], key=lambda evaluation: self.goal.rank(evaluation.measures))
         return evaluations
 
     def move_to(self, evaluation: Evaluation) -> None:
         point = self.space.point(evaluation.parameters)
-        self.last_step = (point - self.model.centre) / self.reach
+        self.last_step = (point - self.centre) / self.reach
         self.staleness += np.linalg.norm(self.last_step)
-        self.current = evaluation
-        self.model.move(point, evaluation.errors)
+        self.current, self.centre = evaluation, point
+        self.model.move(point, evaluation)
 
     def probe(self, variables: Indices) -> None:
         """Sample one variable at a time, which respects any bounds and shows each one's own effect."""
-        centre, space = self.model.centre, self.space
+        centre, space = self.centre, self.space
         size = self.probe_size
         sizes = np.maximum(size * self.reach, space.least_steps(centre))
         # Towards the wider side, or on along the last step, which makes a secant the more useful.
@@ -92,9 +97,9 @@ class TrustSearch:
             for (i, point), sample in zip(moved, self.evaluate([point for _, point in moved]), strict=True):
                 if not sample.failure:
                     variables = variables[variables != i]
-                    for name, part in self.model.parts.items():
-                        part.slopes[:, i] = (sample.errors[name] - part.terms) / (point[i] - centre[i])
-        for part in self.model.parts.values():
+                    for part, terms in self.model.beside(sample):
+                        part.slopes[:, i] = (terms - part.terms) / (point[i] - centre[i])
+        for part, _ in self.model.beside(self.current):
             part.slopes[:, variables] = 0
         if not self.staleness.any():
             self.learn_curvature()
@@ -102,7 +107,7 @@ class TrustSearch:
 
     def narrow(self) -> None:
         """Shorten the reach of a linear variable that has shrunk far below its start and become touchy."""
-        space, centre = self.space, self.model.centre
+        space, centre = self.space, self.centre
         effects = np.zeros(len(space))
         for name in self.goal.measures:
             part = self.model.parts[name]
@@ -114,7 +119,7 @@ class TrustSearch:
             self.narrowing = np.clip(np.maximum(smallness, 10 * usual / (effects + 1e-150)), 1e-9, 1)
 
     def neighbour(self, variable: int, distance: float) -> Array:
-        point = self.model.centre.copy()
+        point = self.centre.copy()
         point[variable] += distance
         return np.where(np.arange(len(point)) == variable, self.space.snap(point), point)
 
@@ -123,9 +128,9 @@ class TrustSearch:
         parts = {name: part for name, part in self.model.parts.items() if part.form == "scalar"}
         before, self._sloped = (
             self._sloped,
-            (self.model.centre, {n: p.slopes[0].copy() for n, p in parts.items()}),
+            (self.centre, {n: p.slopes[0].copy() for n, p in parts.items()}),
         )
-        if before is None or not (step := self.model.centre - before[0]).any():
+        if before is None or not (step := self.centre - before[0]).any():
             return
         for name, part in parts.items():
             change = part.slopes[0] - before[1][name]
@@ -147,9 +152,9 @@ class TrustSearch:
         """Broyden's update: the least change of the slopes that explains the trial."""
         direction = step / self.reach**2
         direction /= direction @ step
-        for name, part in self.model.parts.items():
-            if part.form != "scalar" or part.curvature is None:
-                part.slopes += np.outer(trial.errors[name] - part.terms - part.slopes @ step, direction)
+        for part, terms in self.model.beside(trial):
+            if part.curvature is None:
+                part.slopes += np.outer(terms - part.terms - part.slopes @ step, direction)
 
     def refresh(self, everything: bool = False) -> None:
         stale = np.flatnonzero(self.staleness)
@@ -164,19 +169,17 @@ class TrustSearch:
         """The next point, and the gain that the model expects of it."""
         region = self.region(self.radius)
         step = best_step(self.model, self.goal, region)
-        point = self.space.snap(self.model.centre + step.change)
+        point = self.space.snap(self.centre + step.change)
         if self.space.is_integer.any():  # the others adapt to the rounding
-            fixed = point - self.model.centre
+            fixed = point - self.centre
             lower, upper = (np.where(self.space.is_integer, fixed, end) for end in region[:2])
             radius = math.hypot(
                 self.radius, float(np.linalg.norm((fixed / region.reach)[self.space.is_integer]))
             )
             step = best_step(self.model, self.goal, Region(lower, upper, region.reach, radius))
-            point = np.where(self.space.is_integer, point, self.space.snap(self.model.centre + step.change))
-        self.penalties = np.maximum(2 * step.prices, (self.penalties + 2 * step.prices) / 2)
-        return point, self.merit(self.current.measures) - self.merit(
-            self.model.predict(point - self.model.centre)
-        )
+            point = np.where(self.space.is_integer, point, self.space.snap(self.centre + step.change))
+        self.raise_penalties(step.prices)
+        return point, self.merit(self.current.measures) - self.merit(self.model.predict(point - self.centre))
 
     def iterate(self) -> str | None:
         if np.isinf(self.staleness).any():
@@ -189,12 +192,12 @@ class TrustSearch:
         point, expected = self.propose()
         now = self.merit(self.current.measures)
         size = self.goal.size(self.current.measures) + now - self.goal.cost(self.current.measures)
-        step = point - self.model.centre
+        step = point - self.centre
         length = float(np.linalg.norm(step / self.reach))
         # A step held back by a region that is still growing says nothing about being near the optimum.
         is_growing = length > 0.9 * self.radius > 0.01
         least = 1e-13 if is_growing else 0.01 * self.tolerance
-        if not expected > least * size or length < 1e-10:
+        if not expected > (0 if self.is_outside else least) * size or length < 1e-10:
             if is_fresh:
                 return self.finish("no step is predicted to improve the cost")
             self.refresh(everything=True)
@@ -203,6 +206,8 @@ class TrustSearch:
         (trial,) = self.evaluate([point])
         gain = -math.inf if trial.failure else now - self.merit(trial.measures)
         ratio = gain / expected
+        if abs(gain) < size:
+            self.forecasts.append((self.model.predict(step), trial.measures))
         if gain <= 0 and is_fresh and not trial.failure and gain > -3 * size:
             trial, gain, step = self.correct(step, trial, gain)
             ratio = gain / expected
@@ -223,7 +228,13 @@ class TrustSearch:
             self.gains.append(gain / size)
         if self.radius < _SMALLEST_RADIUS and is_fresh:
             return self.finish("no step, however short, improves the cost")
-        if is_fresh and gain > 0 and len(self.gains) >= 3 and sum(self.gains[-3:]) < self.tolerance:
+        if (
+            is_fresh
+            and gain > 0
+            and not self.is_outside
+            and len(self.gains) >= 3
+            and sum(self.gains[-3:]) < self.tolerance
+        ):
             self.gains.clear()
             return self.finish(f"the last steps improved the cost by less than {self.tolerance:g} of it")
         if gain <= 0 and is_fresh:
@@ -235,11 +246,11 @@ class TrustSearch:
 
     def correct(self, step: Array, trial: Evaluation, gain: float) -> tuple[Evaluation, float, Array]:
         """Try again with the bend that the trial revealed, which follows a curved valley or limit."""
-        bent = {name: trial.errors[name] - part.slopes @ step for name, part in self.model.parts.items()}
-        self.model.move(self.model.centre, bent)
+        for part, terms in self.model.beside(trial):
+            part.terms = terms - part.slopes @ step
         point, expected = self.propose()
-        self.model.move(self.model.centre, self.current.errors)
-        other = point - self.model.centre
+        self.model.move(self.centre, self.current)
+        other = point - self.centre
         if expected > 0 and np.linalg.norm((other - step) / self.reach) < 0.5 * np.linalg.norm(
             step / self.reach
         ):
@@ -251,12 +262,16 @@ class TrustSearch:
     def finish(self, reason: str) -> str | None:
         """Before stopping, look further where slopes mislead: on a plateau such as a saturation, along whole
         numbers, and in an unstable loop. A small case can afford to look along every variable."""
-        if not self.has_polled and self.goal.size(self.current.measures) + len(self.goal.limits):
+        if (
+            self.looks_far
+            and not self.has_polled
+            and self.goal.size(self.current.measures) + len(self.goal.limits)
+        ):
             self.has_polled = True
             parts = [self.model.parts[name] for name in self.goal.measures]
             moving = [np.abs(part.slopes).max(axis=0) > 1e-9 * np.abs(part.terms).max() for part in parts]
             everywhere = len(self.space) <= _SMALL_CASE or runs_away(self.current, self.goal.measures)
-            least = self.space.least_steps(self.model.centre)
+            least = self.space.least_steps(self.centre)
             moves = self.wide_moves(np.flatnonzero(~np.any(moving, axis=0)), _PLATEAU_PROBES)
             moves += self.wide_moves(np.arange(len(self.space) if everywhere else 0))
             if self.poll(
@@ -273,7 +288,7 @@ class TrustSearch:
     def poll(self, moves: list[tuple[int, float]]) -> bool:
         """Start afresh from the best of these moves, if it is an improvement."""
         points = {point.tobytes(): point for point in (self.neighbour(*move) for move in moves)}
-        points.pop(self.model.centre.tobytes(), None)
+        points.pop(self.centre.tobytes(), None)
         found = [evaluation for evaluation in self.evaluate(list(points.values())) if not evaluation.failure]
         better = min([self.current, *found], key=lambda evaluation: self.merit(evaluation.measures))
         gain = self.merit(self.current.measures) - self.merit(better.measures)

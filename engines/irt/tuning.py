@@ -1,24 +1,192 @@
 """One IRT run, from the start values to the result."""
 
+from typing import Any
+
+import numpy as np
+
+from engines.irt import diagnostics, findings
+from engines.irt.classic import ClassicSearch
+from engines.irt.noisy import NoisySearch
+from engines.irt.search import Search
 from engines.irt.settings import IrtSettings
-from engines.irt.start import first_evaluation
 from engines.irt.trust import TrustSearch
+from tunewright.arrays import Array
 from tunewright.case.schema import Case
-from tunewright.context import Context
+from tunewright.confirming import checks_needed, confirm
+from tunewright.context import BudgetSpent, Context
 from tunewright.engine import Result
+from tunewright.errors import Cancelled
+from tunewright.evaluation import Evaluation
+from tunewright.local import conflicts
 from tunewright.local.goal import Goal, case_limits
 from tunewright.space import Space
+from tunewright.starting import first_evaluation, scatter
+from tunewright.views import Table
 
 
-def tune(case: Case, settings: IrtSettings, context: Context) -> Result:
-    space = Space(case)
-    start = first_evaluation(context, space)
-    context.iteration(start)
-    if not len(space):
-        return context.result("the bounds leave no variable room to move")
-    search = TrustSearch(
-        context, space, start, Goal(case.weights, case_limits(case, start.measures)), settings.tolerance
-    )
-    while not (stopped := search.iterate()):
-        context.iteration(search.best)
-    return context.result(stopped, search.best)
+class Tuning:
+    def __init__(self, case: Case, settings: IrtSettings, context: Context) -> None:
+        self.case, self.settings, self.context, self.space = case, settings, context, Space(case)
+        self.searches: list[Search] = []
+        self.cosines: list[tuple[int, Array]] = []
+        self.is_noisy = False
+        self.has_called_stalemate = False
+
+    def run(self) -> Result:
+        context, space = self.context, self.space
+        self.start = start = first_evaluation(context, space)
+        context.weights = self.weights()
+        context.iteration(start)
+        if not len(space):
+            return context.result("the bounds leave no variable room to move")
+        self.limits = case_limits(self.case, start.measures)
+        reasons: list[str] = []
+        try:
+            with context.keeping_back(checks_needed(context)):
+                self.is_noisy = not self.start_repeats()
+                reasons.append(self.search_from(start))
+                for _ in range(self.settings.starts - 1):
+                    points = scatter(context, space, 4, 2.5)
+                    others = [
+                        e for e in context.evaluate([space.parameters(p) for p in points]) if not e.failure
+                    ]
+                    reasons += [self.search_from(min(others, key=context.rank))] if others else []
+        except BudgetSpent:
+            reasons.append(context.budget_spent())
+        except Cancelled:
+            if not self.searches:
+                raise
+            return context.result(context.STOPPED, min((s.best for s in self.searches), key=context.rank))
+        if not self.searches:
+            return context.result(reasons[-1])
+        search = min(self.searches, key=lambda each: context.rank(each.best))
+        answer = search.best
+        if isinstance(search, TrustSearch) and context.best and context.best.seed == answer.seed:
+            answer = min(answer, context.best, key=context.rank)
+        answer, tables = confirm(context, start, answer)
+        details, more = self.examine(search, answer)
+        result = context.result(reasons[self.searches.index(search)], answer)
+        result.details |= details
+        result.tables += tables + more
+        return result
+
+    def weights(self) -> dict[str, float]:
+        weights = dict(self.context.weights)
+        for name, gauge in self.context.evaluator.gauges.items():
+            size = abs(self.start.measures[name]) if self.settings.weighting == "start" else 0.0
+            if self.settings.weighting == "variance" and gauge.tag:  # (3.43)
+                deviation = float(np.nanstd(gauge.tag.values)) / (gauge.measure.target or 1)
+                size = deviation ** (2 if gauge.kind.form == "squares" else 1)
+            weights[name] /= size or 1
+        return weights
+
+    def start_repeats(self) -> bool:
+        context, start, tracer = self.context, self.start, self.context.evaluator.tracer
+        if not tracer.has_noise or (tracer.is_exact and self.settings.same_noise):
+            return True
+        seeds = [start.seed] if self.settings.same_noise else context.fresh_seeds(1)
+        (again,) = context.evaluate([start.parameters], seeds)
+        if again.failure or abs(again.cost - start.cost) <= 1e-9 * abs(start.cost):
+            return True
+        context.log("The same values give different results, so the search averages over the noise.")
+        return False
+
+    def search_from(self, start: Evaluation) -> str:
+        context, settings = self.context, self.settings
+        goal = Goal(context.weights, self.limits)
+        search: Search
+        if settings.method != "default":
+            search = ClassicSearch(context, self.space, start, goal, settings)
+        elif self.is_noisy:
+            search = NoisySearch(context, self.space, start, goal)
+        else:
+            search = TrustSearch(context, self.space, start, goal, settings.tolerance)
+        self.searches.append(search)
+        while True:
+            stopped = search.iterate()
+            self.watch_conflicts(search)
+            context.iteration(min((each.best for each in self.searches), key=context.rank))
+            if context.weights != search.goal.weights:
+                search.aim(Goal(context.weights, self.limits))
+            elif stopped:
+                return stopped
+
+    def watch_conflicts(self, search: Search) -> None:
+        if len(search.goal.measures) < 2:
+            return
+        gradients = search.gradients()
+        self.cosines.append((self.context.simulations, conflicts.cosines(gradients).astype(np.float32)))
+        matters = [name in search.goal.measures for name in self.case.measures]
+        if not self.has_called_stalemate and conflicts.is_stalemate(
+            gradients[matters], *search.region(1)[:2]
+        ):
+            self.has_called_stalemate = True
+            self.context.log("No direction improves every measure any more: from here on the weights decide.")
+
+    def examine(self, search: Search, answer: Evaluation) -> tuple[dict[str, Any], list[Table]]:
+        context, space, names = self.context, self.space, list(self.case.measures)
+        details: dict[str, Any] = {}
+        tables: list[Table] = []
+        if len(self.searches) > 1:
+            rows = [[i + 1, search.goal.cost(each.best.measures)] for i, each in enumerate(self.searches)]
+            tables.append(Table("Starts", ["Start", "Cost reached"], rows))
+        gradients, validation = search.gradients(), np.zeros(0)
+        if isinstance(search, ClassicSearch) and len(search.x):
+            validation, per_unit = (
+                search.regression.cross_validate(*search.prepared()),
+                space.slopes(search.centre)[:, None],
+            )
+            halves = search.regression.jackknife(*search.prepared(), search.latent) / np.abs(per_unit)
+            tables.append(diagnostics.jackknife_table(space.names, names, search.slopes / per_unit, halves))
+            details |= {"outliers": search.outliers, "region_shrinks": search.shrinks}
+        if not self.is_noisy and (probed := self.probe_answer(search, answer)):
+            gradients = probed.gradients()
+            details["no_effect"] = idle = findings.without_effect(probed.model, space, search.goal.measures)
+            if idle:
+                context.warn(
+                    f"No effect on any measure at the result: {findings.listing(idle)}. Such a value means nothing."
+                )
+            if findings.fitted_measures(self.case, context.weights):
+                found, more = findings.uncertainty(
+                    context, space, probed.model, 10 * probed.probe_sizes.max()
+                )
+                details, tables = details | found, tables + more
+        elif findings.fitted_measures(self.case, context.weights):
+            context.warn(
+                "There are no confidence intervals: the budget had no room for them, or the results do not repeat."
+            )
+        if gradients.any():
+            tables.append(
+                diagnostics.influence_table(
+                    space.names, names, gradients * np.sign(space.slopes(search.centre))
+                )
+            )
+            if len(names) > 1:
+                tables.append(conflicts.conflict_table(names, gradients))
+        context.keep(
+            diagnostics.conflict_charts(names, self.cosines)
+            + diagnostics.sample_charts(search.forecasts, validation)
+        )
+        return details, tables
+
+    def probe_answer(self, search: Search, answer: Evaluation) -> TrustSearch | None:
+        """A search whose slopes are those at the answer, as exact as the plant allows."""
+        if not isinstance(search, TrustSearch):
+            search = TrustSearch(self.context, self.space, answer, search.goal, self.settings.tolerance)
+        finest = max(search.probe_range[0], 1e-6)
+        is_near = (
+            np.abs((self.space.point(answer.parameters) - search.centre) / search.reach).max()
+            <= 2 * search.probe_sizes.max()
+        )
+        if is_near and not search.staleness.any() and search.probe_sizes.max() <= 10 * finest:
+            search.probe_sizes[:] = np.maximum(search.probe_sizes, finest)
+            return search
+        if self.context.remaining < len(self.space):
+            return None
+        search.move_to(answer)
+        search.probe_range = finest, finest
+        try:
+            search.probe(np.arange(len(self.space)))
+        except BudgetSpent:
+            return None
+        return search

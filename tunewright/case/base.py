@@ -13,7 +13,9 @@ Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 
 
-ADVANCED: dict[str, Any] = {"advanced": True}
+def advanced(default: Any, description: str, **rules: Any) -> Any:
+    """A field that forms fold away."""
+    return Field(default, description=description, json_schema_extra={"advanced": True}, **rules)
 
 
 def offers(kind: str, values: str = "") -> dict[str, Any]:

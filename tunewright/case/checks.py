@@ -107,6 +107,13 @@ def _check_measure(case: Case, measure: Measure, key: Key) -> None:
         check_names(formula_of(measure, key), [*signals, *plant.parameters, "time"], key)
     elif measure.signal is None:
         raise CaseError("this key is needed, and is missing.", (*key, "signal"))
+    elif measure.kind == "sensitivity":
+        loops = (
+            [plant.system.label(pid) for pid in plant.system.elements("pid")]
+            if plant.kind == "equations"
+            else []
+        )
+        require(measure.signal, loops, "the output of a pid()", (*key, "signal"))
     else:
         require(measure.signal, signals, "a signal", (*key, "signal"))
     for option in ("reference", "band", "delay", "formula"):

@@ -15,6 +15,7 @@ SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 MeasureKind = Literal[
     "mse", "rmse", "mae", "ise", "iae", "itse", "itae", "bias", "variance", "overshoot", "rise_time",
     "settling_time", "decay_ratio", "travel", "off_spec", "harris", "oscillation", "idle", "expression",
+    "sensitivity",
 ]  # fmt: skip
 
 

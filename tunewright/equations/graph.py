@@ -11,7 +11,7 @@ from tunewright.equations.syntax import Node
 from tunewright.equations.system import System
 
 DERIVATIVE_FILTER = 10.0  # the filter's time constant is td over this
-_PID_MEMORY = 5  # output, integral, derivative, last measurement, has run
+PID_MEMORY = 5  # output, integral, derivative, last measurement, has run
 _CASADI: Functions = {
     **{name: getattr(ca, name) for name in SAME_NAMED},
     "number": ca.SX,
@@ -36,6 +36,7 @@ class Graph:
     sample_time: float
     rate: Any  # → rates of the states, inputs of the delays
     sample: Any  # → memory after the controllers have moved, the system's signals
+    loops: Any  # → a row per controller: set-point, measurement, kp, ti, td
     delays: Any  # states, inputs and parameters at the start → lengths, values before time 0
 
     def size(self, argument: str) -> int:
@@ -62,7 +63,7 @@ class _Builder:
             name: ca.SX.sym(name) for name in ("time", *system.rates, *system.inputs, *system.parameters)
         }
         self.lags = {n: _symbols(n, len(node.args[2].args) - 1) for n, node in system.elements("tf").items()}
-        self.memory = {name: _symbols(name, _PID_MEMORY) for name in system.elements("pid")}
+        self.memory = {name: _symbols(name, PID_MEMORY) for name in system.elements("pid")}
         self.past = {name: ca.SX.sym(name) for name in system.elements("delay")}
         self.through = {name: ca.SX.sym(name) for name in self.past}
         self.moved: dict[str, list[Any]] = {}
@@ -89,12 +90,15 @@ class _Builder:
         ]
         moved = _column([value for name in self.memory for value in self.moved[name]])
         signals = _column([fresh[name] for name in system.signals])
+        pids = system.elements("pid").values()
+        loops = [_column([evaluate(pid.args[i], held, _CASADI) for pid in pids]) for i in range(5)]
         shared = {"cse": True}
         return Graph(
             system,
             self.sample_time,
             ca.Function("rate", arguments, [_column(rates), fed], ARGUMENTS, ["rates", "fed"], shared),
             ca.Function("sample", arguments, [moved, signals], ARGUMENTS, ["moved", "signals"], shared),
+            ca.Function("loops", arguments, [ca.horzcat(*loops)]),
             ca.Function("delays", arguments[:4], [lengths, before]),
         )
 

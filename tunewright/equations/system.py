@@ -30,6 +30,19 @@ class System:
     def is_static(self) -> bool:
         return not self.rates and not any(node.kind in DYNAMIC for node in self.formulas.values())
 
+    def label(self, element: str) -> str:
+        """The signal that an element stands in, such as u in u = pid(…)."""
+        users = [name for name, node in (self.formulas | self.rates).items() if element in node.names()]
+        if len(users) == 1 and "#" not in users[0]:
+            siblings = [
+                n
+                for n in (self.formulas | self.rates)[users[0]].names()
+                if n.startswith(element.split("#")[0] + "#")
+            ]
+            if len(siblings) == 1:
+                return users[0]
+        return f"{element.split('#')[0]} {element.split('#')[1]} on line {self.formulas[element].line}"
+
     def is_held(self, node: Node) -> bool:
         return self.held.issuperset(node.names())
 

@@ -1,6 +1,5 @@
 """Each measure near one point, as a function of a step from it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,11 +55,16 @@ class Part:
 
 class LocalModel:
     def __init__(self, case: Case, centre: Array, evaluation: Evaluation) -> None:
-        self.centre, n = centre, len(centre)
+        def flat(form: Form, terms: Array) -> Part:
+            return Part(form, terms, np.zeros((len(terms), len(centre))), np.zeros(len(centre)))
+
+        self.centre = centre
         self.parts = {
-            name: Part(KINDS[case.measures[name].kind].form, terms, np.zeros((len(terms), n)), np.zeros(n))
-            for name, terms in evaluation.errors.items()
+            n: flat(KINDS[case.measures[n].kind].form, terms) for n, terms in evaluation.errors.items()
         }
+        self.signals = {
+            key: flat("squares", values) for key, values in evaluation.watched.items()
+        }  # for trends
 
     def predict(self, step: Array) -> dict[str, float]:
         return {name: part.value(step) for name, part in self.parts.items()}
@@ -69,11 +73,12 @@ class LocalModel:
         """measure × variable."""
         return np.array([part.smooth(0 * self.centre, 1e-3)[1] for part in self.parts.values()])
 
-    def influences(self, step: Array) -> Array:
-        """measure × variable: how far the error terms move, in the measure's own form, for `step` of each."""
-        return np.array([[total(p.form, c) for c in (p.slopes * step).T] for p in self.parts.values()])
+    def beside(self, evaluation: Evaluation) -> list[tuple[Part, Array]]:
+        """Each part, with its terms in that evaluation."""
+        measures = [(part, evaluation.errors[name]) for name, part in self.parts.items()]
+        return measures + [(part, evaluation.watched[key]) for key, part in self.signals.items()]
 
-    def move(self, centre: Array, errors: Mapping[str, Array]) -> None:
+    def move(self, centre: Array, evaluation: Evaluation) -> None:
         self.centre = centre
-        for name, part in self.parts.items():
-            part.terms = errors[name]
+        for part, terms in self.beside(evaluation):
+            part.terms = terms

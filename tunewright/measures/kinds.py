@@ -158,6 +158,11 @@ KINDS: dict[str, Kind] = {
         ("reference",),
     ),
     "expression": _index("Mean of a formula, such as money", "", _single(_time_mean), (), "formula"),
+    "sensitivity": _index(
+        "Peak sensitivity Ms of the loop whose controller gives the signal; 1.4 to 2 is robust",
+        "",
+        _single(lambda pairs, _: max(float(pair.signal[0]) for pair in pairs)),
+    ),
 }
 STEP_KINDS = ("overshoot", "rise_time", "settling_time", "decay_ratio")
 

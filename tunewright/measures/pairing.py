@@ -99,6 +99,9 @@ class Gauge:
             signal = evaluate(self.formula, known | trace.signals | {"time": plan.time}) + np.zeros(
                 len(plan.time)
             )
+        elif self.measure.kind == "sensitivity":
+            margin = trace.margins().get(self.names[0])
+            signal = np.full(len(plan.time), margin.sensitivity if margin else np.nan)
         else:
             signal = trace.signals[self.names[0]]
         if self.tag:

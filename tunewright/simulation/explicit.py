@@ -10,7 +10,7 @@ import numpy as np
 
 from tunewright.arrays import Array, Indices
 from tunewright.cancelling import CancelFlag
-from tunewright.equations.graph import Graph
+from tunewright.equations.graph import ARGUMENTS, Graph
 from tunewright.simulation.job import Job, Solution
 from tunewright.simulation.kernel import DIVERGED, compile_kernel
 from tunewright.simulation.lowering import LANES
@@ -27,6 +27,7 @@ class Attempt(NamedTuple):
     sound: int  # samples before it diverged
     size: float
     is_accurate: bool
+    final: dict[str, Array]
 
 
 def solve(graph: Graph, jobs: Sequence[Job], chosen: Indices, cancel: CancelFlag) -> list[Solution | None]:
@@ -46,7 +47,7 @@ def solve(graph: Graph, jobs: Sequence[Job], chosen: Indices, cancel: CancelFlag
             )
             if attempt.sound >= job.samples:
                 if (attempt.is_accurate and not is_short) or _agree(attempt, coarser, job.samples, substeps):
-                    solutions[i] = Solution(attempt.signals[:, : job.samples], substeps=substeps)
+                    solutions[i] = Solution(attempt.signals[:, : job.samples], final=attempt.final)
             elif _diverge_alike(attempt, coarser):
                 when = job.drive[0, attempt.sound]
                 solutions[i] = Solution(None, f"the simulation diverged at time {when:g}")
@@ -135,7 +136,16 @@ def march(
         work[regions["size"]][0],
         np.atleast_1d(within.all(axis=0)),
     )
-    return [Attempt(out[i], int(sound[i]), float(size[i]), bool(is_accurate[i])) for i in range(len(jobs))]
+    return [
+        Attempt(
+            out[i],
+            int(sound[i]),
+            float(size[i]),
+            bool(is_accurate[i]),
+            {name: work[regions[name], i] for name in ARGUMENTS},
+        )
+        for i in range(len(jobs))
+    ]
 
 
 def _aligned(vectors: int) -> Array:

@@ -165,7 +165,7 @@ class _March:
                     f"the equations cannot be solved past time {drive[0, k]:g}: a value runs away or is "
                     "undefined (such as a division by zero, or the root of a negative number)",
                 )
-        return Solution(out)
+        return Solution(out, final=now)
 
 
 def solve(graph: Graph, job: Job, chosen: Indices, cancel: CancelFlag) -> Solution:

@@ -1,6 +1,6 @@
 """What a solver is given, and what it gives back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tunewright.arrays import Array
 
@@ -22,4 +22,4 @@ class Job:
 class Solution:
     signals: Array | None  # chosen signal × sample
     failure: str = ""
-    substeps: int = 0  # 0 when CVODES gave it
+    final: dict[str, Array] = field(default_factory=dict)  # the graph's arguments at the last sample

@@ -10,6 +10,7 @@ from tunewright.case.schema import Plant
 from tunewright.equations.evaluate import evaluate
 from tunewright.equations.graph import build_graph
 from tunewright.equations.syntax import parse_formula
+from tunewright.margins import Margin, loop_margins
 from tunewright.simulation import explicit, implicit
 from tunewright.simulation.job import Job, Solution
 from tunewright.simulation.kernel import compile_kernel
@@ -72,3 +73,11 @@ class Solver:
                 solution = Solution(solution.signals, failure)
             solutions.append(solution)
         return solutions
+
+    def margins(self, job: Job | str, solution: Solution) -> dict[str, Margin]:
+        if isinstance(job, str) or not solution.final:
+            return {}
+        with np.errstate(all="ignore"):
+            return loop_margins(
+                self.graph, solution.final, np.array(job.lengths) * self.plant.sample_time, job.drive[0, -1]
+            )

@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QLineEdit, QTableView, QTabWidget
@@ -10,10 +11,11 @@ from tunewright.case.edits import apply_values
 from tunewright.errors import CaseError, RunError
 from tunewright.runs import StoredRun, overlay, read_run, run_folders
 from tunewright.store import RunStore
-from tunewright.summary import differences, result_tables
+from tunewright.summary import differences, run_tables
 from tunewright.views import Table
 from widgets.background import Background
 from widgets.basics import Notice, button, label, panel, row, scrolling
+from widgets.deciding.panel import DecisionPanel
 from widgets.pages.page import Page
 from widgets.tables import TableStack, TableView
 
@@ -57,7 +59,7 @@ class RunsPage(Page):
         self.reader.start(lambda _: [read_run(folder) for folder in folders])
 
     def _show_comparison(self, runs: list[StoredRun]) -> None:
-        given = {run.name: (run.facts["case"], run.facts["seed"], run.result) for run in runs if run.result}
+        given = {run.name: (run.facts["case"], run.facts["seed"], run.answer) for run in runs if run.answer}
         self.tables.show_tables(differences(given) if len(given) > 1 else [])
         if given:
             self.charts_ready.emit(
@@ -85,6 +87,8 @@ class RunPage(Page):
         self.reader.done.connect(self._show)
         self.tabs = QTabWidget(tabBarAutoHide=True)
         self.tabs.addTab(scrolling(panel(self.outcome, self.warnings, self.tables, None)), "Result")
+        self.decider: DecisionPanel | None = None
+        self.tabs.currentChanged.connect(self._turn)
         self.buttons = row(self.apply, *self.reports, None)
         self.body.addLayout(self.buttons)
         self.body.addWidget(self.note)
@@ -100,7 +104,7 @@ class RunPage(Page):
         self.reader.start(lambda _: read_run(folder))
 
     def _show(self, run: StoredRun) -> None:
-        self.run, result = run, run.result
+        self.run, result = run, run.answer
         self.heading.setText(run.name)
         self.note.setText(run.facts.get("note") or "")
         self.refusal.say("")
@@ -114,13 +118,30 @@ class RunPage(Page):
         self.warnings.say("\n\n".join(result.warnings) if result else "")
         self.refresh()
         self.charts_ready.emit(result.charts if result else [], run.name)
-        tables = result_tables(result, run.facts["case"]) + result.tables if result else []
-        QTimer.singleShot(0, self, lambda: self.tables.show_tables(tables))
+        QTimer.singleShot(0, self, lambda: self.tables.show_tables(run_tables(run)))
+        if result and len(result.measures) > 1 and "weights" in result.details and self.tabs.count() == 1:
+            self.tabs.addTab(panel(), "Decide")
+
+    def _turn(self, index: int) -> None:
+        assert self.run
+        for widget in (self.apply, self.note):
+            widget.setVisible(index == 0)
+        if index == 0:
+            self.show_run(self.run.folder)
+        elif self.decider is None:
+            self.decider = DecisionPanel(self.draft, self.run)
+            self.decider.charts_ready.connect(self.charts_ready)
+            self.decider.accepted.connect(self._apply_values)
+            holder: Any = self.tabs.widget(index)
+            holder.layout().addWidget(self.decider)
 
     def _apply(self) -> None:
-        assert self.run and self.run.result
-        with self.draft.editing(f"apply {self.run.name.lower()}") as content:
-            missing = apply_values(content, self.run.result.parameters)
+        assert self.run and self.run.answer
+        self._apply_values(self.run.answer.parameters)
+
+    def _apply_values(self, values: dict[str, float]) -> None:
+        with self.draft.editing("apply a run's values") as content:
+            missing = apply_values(content, values)
         self.refusal.say(
             f"The case no longer has {', '.join(missing)}; the rest were applied." if missing else ""
         )

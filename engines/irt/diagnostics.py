@@ -1,0 +1,84 @@
+"""Views of the regression behind a search."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from tunewright.arrays import Array
+from tunewright.views import Chart, Series, Table
+
+_SHOWN = 4
+
+
+def sample_charts(
+    forecasts: Iterable[tuple[Mapping[str, float], Mapping[str, float]]], validation: Array
+) -> list[Chart]:
+    pairs, charts = list(forecasts), []
+    for i, name in enumerate(pairs[0][0] if pairs else ()):
+        predicted, observed = np.array([[each[name] for each in pair] for pair in pairs]).T
+        ends = [observed.min(), observed.max()]
+        series = [
+            Series("exact", ends, ends, "before"),
+            Series("predicted", observed, predicted, "predicted", "points"),
+        ]
+        charts.append(
+            Chart(name, series, "Observed and predicted", x_label=f"observed {name}", is_minor=i >= _SHOWN)
+        )
+        if np.ptp(observed) > 1e-9 * np.abs(observed).max():
+            counts, edges = np.histogram(observed, min(20, 3 + len(observed) // 3))
+            bars = Series(name, (edges[1:] + edges[:-1]) / 2, counts, style="bars")
+            charts.append(Chart(name, [bars], "Histograms", "samples", name, is_minor=i >= _SHOWN))
+    if len(validation):
+        sizes = np.arange(1, len(validation) + 1)
+        series = [
+            Series("unexplained share", sizes, validation),
+            Series("", sizes, validation, style="points"),
+        ]
+        charts.append(Chart("unexplained share", series, "Cross-validation", x_label="latent variables"))
+    return charts
+
+
+def conflict_charts(names: Sequence[str], history: Sequence[tuple[int, Array]]) -> list[Chart]:
+    """The pairs that end most in conflict."""
+    if len(names) < 2 or not history:
+        return []
+    counts, cosines = [count for count, _ in history], np.array([matrix for _, matrix in history])
+    pairs = sorted(combinations(range(len(names)), 2), key=lambda pair: cosines[-1][pair])[:15]
+    titles = [f"{names[a]} and {names[b]}" for a, b in pairs]
+    return [
+        Chart(
+            title,
+            [Series(title, counts, cosines[:, a, b])],
+            "Conflicts",
+            "cosine",
+            "simulations",
+            is_minor=i >= _SHOWN,
+        )
+        for i, (title, (a, b)) in enumerate(zip(titles, pairs, strict=True))
+    ]
+
+
+def influence_table(variables: Sequence[str], measures: Sequence[str], gradients: Array) -> Table:
+    scaled = gradients / np.maximum(np.abs(gradients).max(axis=1, keepdims=True), 1e-300)
+    note = "How each measure changes as a variable grows, relative to the variable that changes it most."
+    return Table(
+        "Influence map",
+        ["", *measures],
+        [[n, *r] for n, r in zip(variables, scaled.T.tolist(), strict=True)],
+        note,
+        heat=1,
+    )
+
+
+def jackknife_table(variables: Sequence[str], measures: Sequence[str], slopes: Array, halves: Array) -> Table:
+    rows = [
+        [name, *(f"{slope:.3g} ± {half:.2g}" for slope, half in zip(*row, strict=True))]
+        for name, *row in zip(variables, slopes, halves, strict=True)
+    ]
+    return Table(
+        "Slopes, with 95% jackknife intervals",
+        ["", *measures],
+        rows,
+        "Per unit of each variable, in the last regression.",
+    )

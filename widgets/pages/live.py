@@ -1,0 +1,90 @@
+"""A run that is under way."""
+
+from functools import partial
+from typing import Any
+
+from tunewright.case.schema import Case
+from tunewright.control import Control, Question
+from tunewright.engine import find_engine
+from widgets.basics import button, column, empty, file_to_open, label, panel, row, scrolling
+from widgets.deciding.sliders import WeightSliders
+from widgets.fields import Field
+from widgets.grid import Grid, Row
+from widgets.pages.page import Page
+from widgets.tables import TableView
+
+
+class LivePage(Page):
+    """Weights to move, the engine's own switches, and its questions."""
+
+    def build(self) -> None:
+        self.control = Control()
+        self.question: Question | None = None
+        self._switches: Any = None
+        self.asking, self.switching, self.weighting = column(), column(), column()
+        self.body.addWidget(scrolling(panel(self.asking, self.switching, self.weighting, None)))
+
+    def follow(self, name: str, case: Case, control: Control) -> None:
+        self.control = control
+        self.heading.setText(f"{name}, under way")
+        if find_engine(case.engine_name).searches and len(case.measures) > 1:
+            self.sliders = WeightSliders(case.weights | control.weights)
+            self.sliders.released.connect(control.set_weights)
+            hint = label("New weights take effect after the present iteration.", "quiet")
+            for widget in (label("Weights", "heading"), hint, self.sliders):
+                self.weighting.addWidget(widget)
+        self.refresh()
+
+    def refresh(self) -> None:
+        if self.control.question is not self.question:
+            self.question = self.control.question
+            empty(self.asking)
+            if self.question:
+                self._show_question(self.question)
+        if (switches := dict(self.control.switches)) != self._switches:
+            self._switches = switches
+            empty(self.switching)
+            for name, is_on in switches.items():
+                made = button(name, partial(self._flip, name, not is_on))
+                made.setCheckable(True)
+                made.setChecked(is_on)
+                self.switching.addLayout(row(made, None))
+
+    def _flip(self, name: str, is_on: bool) -> None:
+        self.control.switches[name] = is_on
+        self.refresh()
+
+    def _show_question(self, question: Question) -> None:
+        self.asking.addWidget(label(question.text, "heading"))
+        if question.table:
+            self.asking.addWidget(view := TableView())
+            view.show_table(question.table)
+        self.readings = Grid([Field("name", "Result", is_fixed=True), Field("value", "Value")], lambda _: [])
+        self.readings.show_rows([{"name": name} for name in question.numbers])
+        self.readings.edited.connect(self.readings.show_rows)
+        self.readings.refused.connect(self.refusal.say)
+        self.readings.setFixedHeight(34 + 26 * min(len(question.numbers), 8))
+        if question.numbers:
+            self.asking.addWidget(self.readings)
+        buttons = [
+            button(choice, partial(self._answer, choice), tone="" if i else "primary")
+            for i, choice in enumerate(question.choices)
+        ]
+        if question.takes_file:
+            buttons.insert(1, button("Import a file…", self._import))
+        self.asking.addLayout(row(*buttons, None))
+
+    def _answer(self, choice: str) -> None:
+        assert self.question
+        rows: list[Row] = self.readings.rows
+        if choice == self.question.choices[0] and (
+            missing := [each["name"] for each in rows if "value" not in each]
+        ):
+            self.refusal.say(f"Enter a value for {', '.join(missing)}.")
+            return
+        self.refusal.say("")
+        self.control.answer({"choice": choice, "numbers": {each["name"]: each.get("value") for each in rows}})
+
+    def _import(self) -> None:
+        if path := file_to_open(self, "The logged cycle", self.draft.path.parent):
+            self.control.answer({"choice": "file", "file": str(path)})
