@@ -29,6 +29,14 @@ def _assignment(text: str) -> tuple[str, float]:
     raise argparse.ArgumentTypeError(f"'{text}' is not NAME=NUMBER")
 
 
+def _setting(text: str) -> tuple[str, Any]:
+    key, _, value = text.partition("=")
+    try:
+        return key.strip(), json.loads(value)
+    except ValueError:
+        return key.strip(), value
+
+
 def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
     parser = _Parser(
         prog="tunewright",
@@ -57,7 +65,9 @@ def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
     simulate.add_argument("--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE")
     simulate.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the noise")
     simulate.add_argument("--csv", type=Path, metavar="FILE", help="write the signals to this file")
-    command("data", "Show how a data file is read.", "FILE")
+    command("data", "Show how a data file is read.", "FILE").add_argument(
+        "--set", type=_setting, action="append", default=[], metavar="KEY=VALUE", help="a key of [data.NAME]"
+    )
     command("report", "Write DIR/report.html for a stored run.", "DIR")
     command("examples", "List the examples, or copy them to a folder.").add_argument(
         "path", metavar="DIR", type=Path, nargs="?"

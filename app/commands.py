@@ -79,15 +79,24 @@ def simulate(options: Namespace) -> Answer:
 
 
 def data(options: Namespace) -> Answer:
+    from tunewright.case.base import validate
     from tunewright.case.schema import Source
+    from tunewright.data.health import all_warnings
     from tunewright.data.sources import open_data
+    from tunewright.summary import tag_table
 
-    summary = open_data(options.path, Source(file=str(options.path))).summary()
-    keys = ("unit", "good", "missing", "min", "max", "mean")
-    rows = [[name, *(tag[key] for key in keys)] for name, tag in summary["tags"].items()]
-    table = Table("", ["Tag", *map(str.capitalize, keys)], rows)
-    return jsonable(summary), _paragraphs(
-        f"From {summary['start']} to {summary['end']}", [table], summary["warnings"]
+    found = open_data(options.path, validate(Source, {"file": str(options.path), **dict(options.set)}))
+    start, end, warnings = found.stamp(found.start), found.stamp(found.end), all_warnings(found)
+    tags = {name: tag.summary() for name, tag in found.tags.items()}
+    answer = {
+        "start": start,
+        "end": end,
+        "duration": found.end - found.start,
+        "warnings": warnings,
+        "tags": tags,
+    }
+    return jsonable(answer | {"detected": found.detected}), _paragraphs(
+        f"From {start} to {end}", [tag_table(found)], warnings
     )
 
 

@@ -20,6 +20,7 @@ def build_actions(window: "MainWindow") -> dict[str, QAction]:
     menus: dict[str, list[Any]] = {
         "&File": [
             ("new", "&New case…", "Ctrl+N", "add", files.new),
+            ("step_test", "New case from a step &test…", "Ctrl+T", "sequence", files.new_from_step_test),
             ("open", "&Open a case…", "Ctrl+O", "case", files.open_case),
             ("open_folder", "Open a &folder…", "Ctrl+Shift+O", "folder", files.open_folder),
             None,

@@ -1,7 +1,8 @@
 """What the File menu does."""
 
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from PySide6.QtCore import QMarginsF, QObject, QSizeF, QStandardPaths
 from PySide6.QtGui import QFont, QPageSize, QPdfWriter, QTextDocument
@@ -11,12 +12,13 @@ import resources
 from app.open_case import OpenCase
 from app.workspace import discard
 from tunewright.case.rewriting import fresh_text, rewrite
-from tunewright.case.schema import FORMAT
+from tunewright.case.schema import FORMAT, Source
 from tunewright.errors import CaseError
 from tunewright.export import write_text
 from widgets.background import Background
 from widgets.basics import ask, ask_name, file_to_open, file_to_write
 from widgets.pages.data import add_data
+from widgets.steptest.guide import StepTestGuide
 from widgets.tree import Node
 
 if TYPE_CHECKING:
@@ -51,6 +53,23 @@ class FileActions(QObject):
 
     def new(self) -> None:
         self.create("new case")
+
+    def new_from_step_test(self) -> None:
+        if path := file_to_open(self.window, "The logged step test", self.workspace.folder):
+            self.guide(path, Source(file=path.name))
+
+    def guide(self, path: Path, source: Source, time_unit: str = "s") -> None:
+        guide = StepTestGuide(path, source, time_unit)
+        guide.finished.connect(lambda content: self.window.perform(lambda: self._tune_loops(content)))
+        self.window.show_guide(guide)
+
+    def _tune_loops(self, content: dict[str, Any]) -> None:
+        self.open_made_case(content)
+        self.window.runs.run(then_decide=True)
+
+    def open_made_case(self, content: dict[str, Any]) -> None:
+        name = self.workspace.free_name(re.sub(r"[^\w -]", "_", content["name"])[:80])
+        self.window.tree.select(Node(self.workspace.create(name, fresh_text(content)), "Case"))
 
     def duplicate(self) -> None:
         if (case := self.window.case) and (

@@ -19,6 +19,7 @@ from widgets.background import Background
 from widgets.basics import Notice, button, column, row
 from widgets.form import Form
 from widgets.pages.live import LivePage
+from widgets.pages.runs import RunPage
 from widgets.tree import Node
 
 if TYPE_CHECKING:
@@ -42,6 +43,7 @@ class RunActions(QObject):
         self.simulator.done.connect(self._simulated)
         self.simulator.failed.connect(self._simulation_failed)
         self._is_asked = False
+        self._deciding: OpenCase | None = None
 
     @property
     def job(self) -> Job | None:
@@ -67,7 +69,8 @@ class RunActions(QObject):
             self.jobs.submit(job)
             self.window.show_state(case)
 
-    def run(self) -> None:
+    def run(self, then_decide: bool = False) -> None:
+        self._deciding = self.window.case if then_decide else None
         if self.job:
             self.job.control.resume()
         else:
@@ -154,6 +157,8 @@ class RunActions(QObject):
             )
             if window.tree.node == node or (is_watched and not window.is_typing()):
                 window.tree.select(node)
+                if isinstance(window.page, RunPage):
+                    window.page.goes_to_decide = window.case is self._deciding
 
     def edit_options(self) -> None:
         dialog, options = QDialog(self.window), dict(self.options)

@@ -9,7 +9,7 @@ from typing import Any
 
 from PySide6.QtCore import QSettings, QSize, Qt, QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
-from PySide6.QtWidgets import QLineEdit, QMainWindow, QPlainTextEdit, QSplitter, QStackedWidget
+from PySide6.QtWidgets import QLineEdit, QMainWindow, QPlainTextEdit, QSplitter, QStackedWidget, QWidget
 
 import resources
 import tunewright
@@ -33,6 +33,7 @@ from widgets.pages.runs import RunPage, RunsPage
 from widgets.pages.sequences import SequencesPage
 from widgets.pages.start import StartPage
 from widgets.pages.targets import MeasuresPage, VariablesPage
+from widgets.steptest.guide import StepTestGuide
 from widgets.theme import apply_theme, colours
 from widgets.tree import PARTS, START, Node, WorkspaceTree
 from widgets.trends.view import TrendView
@@ -48,7 +49,6 @@ _PAGES: dict[str, type[Page]] = {
     "Runs": RunsPage,
     "Run": RunPage,
 }
-_OWN_TRENDS = ("Data", "Runs", "Run")
 _MOST_RECENT = 6
 
 
@@ -57,7 +57,7 @@ class MainWindow(QMainWindow):
         super().__init__(acceptDrops=True)
         self.settings = QSettings()
         self.case: OpenCase | None = None
-        self.page: Page | None = None
+        self.page: QWidget | None = None
         self.workspace = Workspace(self)
         self.files, self.runs = FileActions(self), RunActions(self)
         self.commands = build_actions(self)
@@ -167,20 +167,31 @@ class MainWindow(QMainWindow):
 
     def _show_node(self, node: Node) -> None:
         case = self.workspace.case(node.case) if node.case else self.case
-        had_own_trends = case is not self.case or isinstance(self.page, DataPage | RunsPage)
+        had_own_trends = case is not self.case or isinstance(self.page, DataPage | RunsPage | StepTestGuide)
         if case is not self.case:
             self._take_case(case)
+        self._set_page(
+            self._make_page(case, node if case.is_toml else Node(case.path, "Case"))
+            if case and node != START
+            else None
+        )
+        if had_own_trends or isinstance(self.page, LivePage):
+            self._preview()
+
+    def _set_page(self, page: QWidget | None) -> None:
         if self.page:
             for background in self.page.findChildren(Background):
                 background.cancel()
             self.pages.removeWidget(self.page)
             self.page.deleteLater()
-        self.page = None
-        if case and node != START:
-            self.page = self._make_page(case, node if case.is_toml else Node(case.path, "Case"))
-            self.pages.setCurrentIndex(self.pages.addWidget(self.page))
-        if had_own_trends or isinstance(self.page, LivePage):
-            self._preview()
+        self.page = page
+        if page:
+            self.pages.setCurrentIndex(self.pages.addWidget(page))
+
+    def show_guide(self, guide: StepTestGuide) -> None:
+        self.show_start()
+        guide.charts_ready.connect(self._show_page_charts)
+        self._set_page(guide)
 
     def _make_page(self, case: OpenCase, node: Node) -> Page:
         if (job := self.runs.job) and job.folder == node.run:
@@ -191,6 +202,8 @@ class MainWindow(QMainWindow):
         page.charts_ready.connect(self._show_page_charts)
         if isinstance(page, OverviewPage):
             page.node_wanted.connect(lambda part: self.tree.select(Node(case.path, part)))
+        elif isinstance(page, DataPage):
+            page.step_test_wanted.connect(self.files.guide)
         elif isinstance(page, RunsPage):
             page.run_wanted.connect(lambda folder: self.tree.select(Node(case.path, "Run", folder)))
         elif isinstance(page, RunPage) and node.run:
@@ -207,7 +220,11 @@ class MainWindow(QMainWindow):
     def _preview(self) -> None:
         if job := self.runs.job:
             self.show_charts(job.charts, f"Run {job.folder.name}, live")
-        elif self.case and not self.case.checker.is_busy and self.tree.node.part not in _OWN_TRENDS:
+        elif (
+            self.case
+            and not self.case.checker.is_busy
+            and not isinstance(self.page, DataPage | RunsPage | RunPage | StepTestGuide)
+        ):
             self.runs.preview(self.case)
 
     def show_charts(self, charts: Sequence[Chart], title: str) -> None:

@@ -17,8 +17,11 @@ def run_plant(example: str, blocks: list[str], truth: dict[str, float], seed: in
     """The example's plant, with the true parameters, through another sequence."""
     text = (FOLDER / f"{example}.toml").read_text(encoding="utf-8")
     plant = text[text.index("[plant]") : text.index("[data.")]
-    listed = ", ".join(f"{{ {block} }}" for block in blocks)
-    return simulate_text(f'{plant}[[sequence]]\nname = "log"\nblocks = [{listed}]', truth, seed)
+    return simulate_text(plant + sequence_text(blocks), truth, seed)
+
+
+def sequence_text(blocks: list[str]) -> str:
+    return f'[[sequence]]\nname = "log"\nblocks = [{", ".join(f"{{ {block} }}" for block in blocks)}]'
 
 
 def hold(signal: str, value: float, time: float) -> list[str]:
@@ -47,8 +50,34 @@ def oven() -> None:
         write_table(FOLDER / f"data/oven-{name}-simulated.csv", log, 5)
 
 
+def column_step_test() -> None:
+    plant = """[plant]
+sample_time = 10
+inputs = { reflux = 45, steam = 60 }
+equations = '''
+top = 78 + tf(delay(reflux - 45, 40), [-0.5], [300, 1]) + tf(delay(steam - 60, 90), [0.3], [420, 1])
+bottom = 112 + tf(delay(reflux - 45, 120), [-0.25], [380, 1]) + tf(delay(steam - 60, 30), [0.7], [260, 1])
+'''
+"""
+    blocks = [
+        *hold("reflux", 45, 300),
+        *hold("reflux", 50, 1500),
+        *hold("steam", 65, 1500),
+        *hold("reflux", 45, 1300),
+        *hold("steam", 60, 1400),
+    ]
+    signals, rng = simulate_text(f"{plant}{sequence_text(blocks)}"), np.random.default_rng(2)
+    log = {"time [s]": signals["time"], "reflux [%]": signals["reflux"], "steam [%]": signals["steam"]}
+    log |= {
+        f"{name} [°C]": signals[name] + rng.normal(0, 0.04, len(signals["time"]))
+        for name in ("top", "bottom")
+    }
+    write_table(FOLDER / "data/column-step-test-simulated.csv", log, 5)
+
+
 def main() -> None:
     oven()
+    column_step_test()
     standins.exchangers(FOLDER)
     standins.screening(FOLDER)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from PySide6.QtGui import QImage
 
+import resources
 from app.launch import make_application
 from tools.driver import Driver
 
@@ -62,6 +63,30 @@ def first_case(folder: Path) -> None:
     user.dispose()
 
 
+def step_test(folder: Path) -> None:
+    user = Driver(folder)
+    user.answer(resources.FOLDER / "examples/data/column-step-test-simulated.csv")
+    user.click("New case from a step test…")
+    for row, column in enumerate((1, 1, 2, 2)):
+        user.select(user.page.signals, row, column)
+    keep(user, "step-signals")
+    user.click("Fit a model")
+    keep(user, "step-fit")
+    user.click("Next")
+    user.click("Tune the loops")
+    user.until(lambda: getattr(user.page, "decider", None))
+    user.settle()
+    user.page.decider.sliders.sliders["reflux movement"].setValue(25)
+    user.until(lambda: user.page.decider.decision.current.weights["reflux movement"] > 1)
+    keep(user, "decide")
+    user.click("Accept and apply")
+    user.tab("DCS settings")
+    for row in range(2):
+        user.fill(user.page.dcs.spans, row, None, "150", "100")
+    keep(user, "step-settings")
+    user.dispose()
+
+
 def front_page() -> None:
     user = Driver()
     user.run()
@@ -74,7 +99,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         os.environ["HOME"] = home
         make_application()
-        for tutorial in (first_case,):
+        for tutorial in (first_case, step_test):
             (folder := Path(home, tutorial.__name__)).mkdir()
             tutorial(folder)
         front_page()

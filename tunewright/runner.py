@@ -13,6 +13,7 @@ from tunewright.case.loading import load
 from tunewright.case.schema import Case
 from tunewright.context import BudgetSpent, Context
 from tunewright.control import Control, Event
+from tunewright.data.sources import data_warnings
 from tunewright.engine import Result, prepare
 from tunewright.errors import Cancelled, CaseError, RunError
 from tunewright.evaluation import Evaluator
@@ -64,6 +65,7 @@ def execute(
         # The matrices are small, and one thread keeps results the same on any number of cores.
         stack.enter_context(threadpool_limits(1, "blas"))
         context = Context(case, seed, budget, workers, control, listener, store)
+        context.warn(*data_warnings(case))
         try:
             try:
                 result = engine.run(case, settings, context)
@@ -103,7 +105,11 @@ def simulate_once(case: Case, parameters: Mapping[str, float], seed: int, cancel
         evaluation.measures,
         evaluation.cost,
         simulations=1,
-        warnings=[*(text for trace in traces for text in trace.plan.warnings), *evaluation.warnings],
+        warnings=[
+            *data_warnings(case),
+            *(text for trace in traces for text in trace.plan.warnings),
+            *evaluation.warnings,
+        ],
         signals=signal_table(traces),
         charts=signal_charts(evaluator, traces),
     )

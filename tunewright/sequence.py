@@ -13,11 +13,11 @@ from tunewright.case import blocks
 from tunewright.case.blocks import Block
 from tunewright.case.schema import Case, Column, Plant
 from tunewright.data.dataset import Tag
+from tunewright.data.health import LONG_GAP
 from tunewright.data.sources import case_data, case_tag
 from tunewright.errors import CaseError, Key, suggest
 
 _SETTLE_SAMPLES = 5000
-_LONG_GAP = 10  # usual row spacings
 
 
 class Placed(NamedTuple):
@@ -164,12 +164,12 @@ class _Planner:
             for name in block.inputs:
                 self.check_input(name, (*key, "inputs", name))
             tags = {name: data.tag(column, (*key, "inputs", name)) for name, column in block.inputs.items()}
-        first = data.start if block.start is None else data.moment(block.start, (*key, "from"))
-        last = data.end if block.end is None else min(data.moment(block.end, (*key, "to")), data.end)
+        first = data.span[0] if block.start is None else data.moment(block.start, (*key, "from"))
+        last = data.span[1] if block.end is None else min(data.moment(block.end, (*key, "to")), data.end)
         if last < max(first, data.start):
             span = f"{data.stamp(data.start)} to {data.stamp(data.end)}"
             raise CaseError(f"no data lies between 'from' and 'to'; it runs from {span}.", key)
-        if block.start is None and data.origin is None and first != 0:
+        if block.start is None and data.origin is None and first != 0 and "use" not in data.periods:
             warnings.append(
                 f"'{block.data}' begins at time {first:g}, and its first row is replayed at once. "
                 "To keep the data's own clock, give the replay from = 0."
@@ -187,7 +187,7 @@ class _Planner:
         time = tag.time[good & (tag.time >= first)]
         usual = float(np.median(np.diff(tag.time))) if len(tag.time) > 1 else math.inf
         gaps, unit = np.diff(np.concatenate([[first], time, [last]])), self.plant.time_unit
-        if gaps.max() > _LONG_GAP * usual:
+        if gaps.max() > LONG_GAP * usual:
             self.plan.warnings.append(
                 f"'{tag.name}' has a gap of {gaps.max():g} {unit}, through which the input '{name}' is held at "
                 "its last value. Replay the periods before and after it separately."

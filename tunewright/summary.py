@@ -7,6 +7,7 @@ from typing import Any
 
 from tunewright.case.base import validate
 from tunewright.case.schema import Case
+from tunewright.data.dataset import Dataset
 from tunewright.engine import Result
 from tunewright.measures.kinds import unit_of
 from tunewright.runs import StoredRun
@@ -45,6 +46,16 @@ def result_tables(result: Result, case_text: str) -> list[Table]:
             )
         tables.append(Table("Measures", ["Measure", "Before", "After", "Unit", "Change"], listed))
     return tables
+
+
+def tag_table(data: Dataset) -> Table:
+    keys = ("unit", "good", "missing", "min", "max", "mean")
+    summaries = {name: tag.summary() for name, tag in data.tags.items()}
+    return Table(
+        "",
+        ["Tag", *map(str.capitalize, keys)],
+        [[name, *(each[key] for key in keys)] for name, each in summaries.items()],
+    )
 
 
 def decision_tables(decisions: Sequence[Mapping[str, Any]]) -> list[Table]:

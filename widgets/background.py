@@ -44,6 +44,12 @@ class Background(QObject):
         self._cancel.set()
         self._next = None
 
+    def give_up(self) -> None:
+        """Cancel at the user's wish, and say so."""
+        if self.is_busy:
+            self.cancel()
+            self.failed.emit(RunError("This was cancelled."))
+
     def _collect(self) -> None:
         if self._thread and self._thread.is_alive():
             self.progressed.emit(self._cancel.progress)

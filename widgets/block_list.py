@@ -36,7 +36,7 @@ def siblings(blocks: list[Content], place: Place) -> list[Content]:
 
 
 class BlockList(QTreeWidget):
-    edited = Signal(list, str)  # all the blocks, and what was done
+    edited = Signal(object, str)  # all the blocks, and what was done
     refused = Signal(str)
 
     def __init__(self, names: Names) -> None:

@@ -1,5 +1,6 @@
 """A value's type, as tables and forms need it: how it is shown, typed and offered."""
 
+import re
 import typing
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from tunewright.case.schema import Column
 from tunewright.errors import suggest
 from widgets.basics import parse_number
 
+_VALIDATION = " (validation)"
 Names = Callable[[str], list[str]]
 
 
@@ -29,6 +31,7 @@ class Field:
     offers: str = ""
     default: Any = None
     is_fixed: bool = False
+    items: tuple[Any, ...] = (str,)  # the types in a list
 
     @property
     def is_tick(self) -> bool:
@@ -46,13 +49,17 @@ class Field:
         if text in self.options:
             return text
         if list in self.types:
+            item = Field(self.key, self.title, self.items, options=self.options)
             return [
-                part.strip()
-                for part in text.replace("\n", ";").split(";" if ";" in text else ",")
+                item.parse(part)
+                for part in re.split(";" if ";" in text else r",\s|,(?!\d)", text)
                 if part.strip()
             ]
         if Column in self.types and ": " in text:
-            return dict(zip(("data", "column"), text.split(": ", 1), strict=True))
+            data, column = text.removesuffix(_VALIDATION).split(": ", 1)
+            return {"data": data, "column": column} | (
+                {"validation": True} if text.endswith(_VALIDATION) else {}
+            )
         if float in self.types or int in self.types:
             try:
                 number = parse_number(text)
@@ -71,7 +78,7 @@ class Field:
 def value_text(value: Any, exact: bool = False) -> str:
     """With `exact`, typing the text back gives the same value."""
     if isinstance(value, dict):
-        return ": ".join(map(str, value.values()))
+        return f"{value.get('data')}: {value.get('column')}" + _VALIDATION * bool(value.get("validation"))
     if isinstance(value, list):
         return ("; " if any("," in str(item) for item in value) else ", ").join(map(str, value))
     if isinstance(value, float):
@@ -92,15 +99,14 @@ def describe(name: str, info: FieldInfo) -> Field:
     default = None if info.is_required() or info.default in (float("inf"), float("-inf")) else info.default
     offers = extra(info, "offers") or ("columns" if Column in kinds else "")
     types = tuple(typing.get_origin(kind) or kind for kind in kinds)
-    return Field(
-        key,
-        info.title or key.replace("_", " ").capitalize(),
-        types,
-        info.description or "",
-        options,
-        offers,
-        default,
+    items = tuple(
+        item
+        for kind in kinds
+        if typing.get_origin(kind) is list
+        for item in alternatives(typing.get_args(kind)[0])
     )
+    title = info.title or key.replace("_", " ").capitalize()
+    return Field(key, title, types, info.description or "", options, offers, default, items=items)
 
 
 def fields_of(model: type[BaseModel]) -> dict[str, Field]:

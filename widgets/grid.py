@@ -152,7 +152,7 @@ class Grid(QTableView):
     """Typing in one of several selected cells sets its column in all their rows. Nothing changes here:
     `edited` carries the rows as they should be, and the owner shows them back."""
 
-    edited = Signal(list)
+    edited = Signal(object)
     refused = Signal(str)
 
     def __init__(

@@ -66,8 +66,8 @@ def lay_out(case: Case, index: int) -> tuple[list[Chart], list[Handle]]:
 
 
 class Timeline(ChartStack):
-    chosen = Signal(tuple)
-    dragged = Signal(tuple, float, dict)  # the block's place, how much later, and its new values
+    chosen = Signal(object)
+    dragged = Signal(object, float, object)  # the block's place, how much later, and its new values
 
     def __init__(self) -> None:
         super().__init__()

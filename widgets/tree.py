@@ -44,9 +44,11 @@ class WorkspaceTree(QWidget):
         self.view = QTreeWidget(headerHidden=True, indentation=14)
         self.view.setContextMenuPolicy(Qt.ContextMenuPolicy.ActionsContextMenu)
         self.view.currentItemChanged.connect(self._choose)
+        self.view.itemClicked.connect(self._click)
         self.view.itemExpanded.connect(self._expand)
         self.setLayout(layout := column(self.filter, self.view))
         layout.setContentsMargins(6, 6, 0, 4)
+        self.show_cases([])
 
     @property
     def node(self) -> Node:
@@ -59,6 +61,11 @@ class WorkspaceTree(QWidget):
             self.list_runs(node.case)
         self.items[node].setExpanded(True)
         self.chosen.emit(node)
+
+    def _click(self) -> None:
+        """A guide is shown under the start node, and a click on it leads back."""
+        if self.node == START:
+            self._choose()
 
     def _expand(self, item: QTreeWidgetItem) -> None:
         for node, each in list(self.items.items()):

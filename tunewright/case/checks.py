@@ -13,7 +13,7 @@ from tunewright.equations.system import check_names
 from tunewright.errors import CaseError, Key, suggest
 from tunewright.measures.kinds import KINDS
 from tunewright.measures.pairing import data_rows, formula_of, judged_sequences
-from tunewright.sequence import plan_sequence
+from tunewright.sequence import Plan, plan_sequence
 
 
 def check_case(case: Case) -> None:
@@ -24,11 +24,11 @@ def check_case(case: Case) -> None:
         raise CaseError("the model must use the plant's time unit.", ("model", "time_unit"))
     for name in case.data:
         case_data(case, name)
-    _check_sequences(case)
+    plans = _check_sequences(case)
     for name, variable in case.variables.items():
         _check_variable(case, name, variable)
     for name, measure in case.measures.items():
-        _check_measure(case, measure, ("measures", name))
+        _check_measure(case, measure, ("measures", name), plans)
     find_engine(case.engine_name).read_settings(case)
 
 
@@ -66,8 +66,8 @@ def _check_start(plant: Plant, start: Mapping[str, float | str], key: Key) -> No
             check_names(parse_formula(value, (*key, name)), plant.values, (*key, name))
 
 
-def _check_sequences(case: Case) -> None:
-    seen = set()
+def _check_sequences(case: Case) -> list[Plan]:
+    seen, plans = set(), []
     for index, sequence in enumerate(case.sequences):
         plant, key = require_plant(case), ("sequence", index)
         if sequence.name in seen:
@@ -76,10 +76,12 @@ def _check_sequences(case: Case) -> None:
         _check_start(plant, sequence.start, (*key, "start"))
         for name in sequence.parameters:
             require(name, plant.values, "a parameter", (*key, "parameters", name))
-        values = len(plan_sequence(case, index).time) * (len(plant.signals) + len(plant.inputs))
+        plans.append(plan_sequence(case, index))
+        values = len(plans[-1].time) * (len(plant.signals) + len(plant.inputs))
         if values > limits.SIGNAL_VALUES:
             cause = f"samples × signals is {values:,}, over the limit of {limits.SIGNAL_VALUES:,}."
             raise CaseError(f"{cause} Shorten the sequence or raise sample_time.", key)
+    return plans
 
 
 def _check_variable(case: Case, name: str, variable: Variable) -> None:
@@ -96,7 +98,7 @@ def _check_variable(case: Case, name: str, variable: Variable) -> None:
         raise CaseError("a log scale needs a start value and bounds on one side of zero.", (*key, "scale"))
 
 
-def _check_measure(case: Case, measure: Measure, key: Key) -> None:
+def _check_measure(case: Case, measure: Measure, key: Key, plans: list[Plan]) -> None:
     plant, kind, reference = require_plant(case), KINDS[measure.kind], measure.reference
     signals = [*plant.signals, *plant.inputs]
     if not case.sequences:
@@ -126,7 +128,8 @@ def _check_measure(case: Case, measure: Measure, key: Key) -> None:
         require(reference, [*signals, *plant.parameters], "a signal", (*key, "reference"))
     elif isinstance(reference, Column):
         tag = case_tag(case, reference, (*key, "reference"))
-        plans = [plan_sequence(case, index) for index in judged_sequences(case, measure)]
-        if not any(len(data_rows(plan, reference.data, tag).values) for plan in plans):
+        if not any(
+            len(data_rows(plans[i], reference.data, tag).values) for i in judged_sequences(case, measure)
+        ):
             cause = f"no good value of '{reference.column}' falls in the recorded part of the sequence."
             raise CaseError(cause, (*key, "reference"))

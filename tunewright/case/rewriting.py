@@ -107,7 +107,14 @@ def _update_table(
         elif key in old and isinstance(old[key], list) and isinstance(value, list) and value and old[key]:
             _update_list(table[key], old[key], value, depth)
         else:
-            table[key] = _item(value, depth, inline)
+            # A line would land above its sibling tables, and the order of measures and variables is the user's.
+            follows_tables = (
+                depth == 1
+                and key not in old
+                and bool(old)
+                and all(isinstance(table[k], Table) for k in old if k in table)
+            )
+            table[key] = _item(value, 0 if follows_tables else depth, inline)
 
 
 def _update_list(listed: Any, old: list[Any], new: list[Any], depth: int) -> None:

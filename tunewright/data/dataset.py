@@ -1,12 +1,13 @@
 """Data as it is after reading."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
-from tunewright.arrays import Array
+from tunewright.arrays import Array, Mask
+from tunewright.data import clock
 from tunewright.errors import CaseError, Key, suggest
 
 
@@ -19,13 +20,20 @@ class Tag:
     values: Array
     unit: str = ""
     header: str = ""
+    reasons: dict[str, int] = field(default_factory=dict)  # why values are missing
 
     def summary(self) -> dict[str, Any]:
         good = self.values[~np.isnan(self.values)]
         statistics = {
             name: float(getattr(good, name)()) if good.size else None for name in ("min", "max", "mean")
         }
-        return {"unit": self.unit, "good": good.size, "missing": self.values.size - good.size, **statistics}
+        return {
+            "unit": self.unit,
+            "good": good.size,
+            "missing": self.values.size - good.size,
+            **statistics,
+            "reasons": self.reasons,
+        }
 
 
 def plain_name(name: str) -> str:
@@ -40,6 +48,9 @@ class Dataset:
     origin: datetime | None = None
     seconds: float = 1.0
     warnings: list[str] = field(default_factory=list)
+    changes: list[clock.Change] = field(default_factory=list)
+    detected: dict[str, str] = field(default_factory=dict)  # by the key that overrides each
+    periods: dict[str, list[tuple[float, float]]] = field(default_factory=dict)  # use, exclude, validation
 
     @property
     def start(self) -> float:
@@ -65,8 +76,10 @@ class Dataset:
     def stamp(self, time: float) -> float | str:
         """A time as the file would write it."""
         if self.origin is None:
-            return time
-        return (self.origin + timedelta(seconds=round(time * self.seconds, 3))).isoformat()
+            return float(time)
+        zero = (self.origin.replace(tzinfo=None) - clock.EPOCH).total_seconds()
+        elapsed = clock.wall_clock(zero + time * self.seconds, self.changes) - zero
+        return (self.origin + timedelta(seconds=round(elapsed, 3))).isoformat()
 
     def moment(self, written: Any, key: Key) -> float:
         """A number or date from a case file, as a time in this data."""
@@ -80,12 +93,36 @@ class Dataset:
             raise CaseError("this data has no dates; give a number.", key)
         if moment.tzinfo is None or self.origin.tzinfo is None:
             moment = moment.replace(tzinfo=self.origin.tzinfo)
-        return (moment - self.origin).total_seconds() / self.seconds
+        wall = (moment.replace(tzinfo=None) - clock.EPOCH).total_seconds()
+        gained = float(clock.unfold(np.array([wall]), self.changes)[0]) - wall
+        return ((moment - self.origin).total_seconds() + gained) / self.seconds
 
-    def summary(self) -> dict[str, Any]:
-        return {
-            "start": self.stamp(self.start),
-            "end": self.stamp(self.end),
-            "warnings": self.warnings,
-            "tags": {name: tag.summary() for name, tag in self.tags.items()},
-        }
+    @property
+    def span(self) -> tuple[float, float]:
+        """What a replay covers unless told otherwise."""
+        if "use" not in self.periods:
+            return self.start, self.end
+        begins, ends = zip(*self.periods["use"], *self.periods.get("validation", ()), strict=True)
+        return max(min(begins), self.start), min(max(ends), self.end)
+
+    def is_chosen(self, time: Array, validation: bool = False) -> Mask:
+        def within(kind: str) -> Mask:
+            return np.any(
+                [
+                    time < -np.inf,
+                    *((time >= begin) & (time <= end) for begin, end in self.periods.get(kind, ())),
+                ],
+                axis=0,
+            )
+
+        wanted = (
+            within("validation")
+            if validation
+            else ~within("validation") & (within("use") | ("use" not in self.periods))
+        )
+        return wanted & ~within("exclude")
+
+    def chosen(self, tag: Tag, validation: bool = False) -> Tag:
+        if not self.periods and not validation:
+            return tag
+        return replace(tag, values=np.where(self.is_chosen(tag.time, validation), tag.values, np.nan))

@@ -1,36 +1,299 @@
-"""Read a clean CSV file: one header line, commas, and numbers."""
+"""Read a data file, a chunk at a time, into tags."""
 
-import re
+import io
+from collections import Counter
+from collections.abc import Iterable
+from datetime import timedelta, timezone
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from tunewright import limits
+from tunewright.arrays import Array
 from tunewright.case.schema import Source
+from tunewright.data import clock
 from tunewright.data.dataset import Dataset, Tag
-from tunewright.errors import CaseError, suggest
+from tunewright.data.layout import TIME_UNITS, Group, Layout
+from tunewright.data.numbers import NumberReader, good_rows
+from tunewright.data.stamps import Times, join_stamps, split_stamps
+from tunewright.data.text import TextFile
+from tunewright.errors import CaseError
+
+_EXCEL_1970 = 25569.0
 
 
-def read_data(path: Path, source: Source) -> Dataset:
-    if path.stat().st_size > limits.DATA_BYTES:
-        raise CaseError(f"the file is larger than the limit of {limits.DATA_BYTES:,} bytes.")
-    try:
-        table = pl.read_csv(path.read_bytes().replace(b"\r", b""), infer_schema=False)
-        columns = {c.name: c.str.strip_chars().cast(pl.Float64).to_numpy() for c in table}
-    except pl.exceptions.PolarsError as error:
-        raise CaseError(f"this is not a table of numbers: {str(error).splitlines()[0]}") from None
-    if source.sample_time:
-        time = np.arange(table.height) * source.sample_time
-    else:
-        name = source.time or table.columns[0]
-        if name not in columns:
-            raise CaseError(f"there is no time column '{name}'.{suggest(name, columns)}")
-        time = columns.pop(name)
-    if not len(time) or not columns or not (np.diff(time) > 0).all():
-        raise CaseError("the file needs a rising time column and at least one more.")
-    tags = {}
-    for header, values in columns.items():
-        name, unit = re.fullmatch(r"\s*(.*?)\s*(?:[\[(](.*)[\])])?\s*", header, re.S).groups("")  # type: ignore[union-attr]
-        tags[name] = Tag(name, time, values, unit, header)
-    return Dataset(tags)
+def read_data(path: Path, source: Source, seconds: float = 1.0) -> Dataset:
+    """`seconds` is the length of the unit in which times are wanted."""
+    file = TextFile(path, source)
+    chunks = file.chunks()
+    first = next(chunks, "")
+    reading = _Reading(Layout(first, source, file.is_spreadsheet), source, seconds)
+    for text in chain([first], chunks):
+        reading.take(text)
+    reading.warnings[:0] = file.warnings
+    return reading.finish(file.encoding)
+
+
+def _lines_text(numbers: Iterable[int]) -> str:
+    listed = sorted(numbers)
+    return ", ".join(map(str, listed[:10])) + (f" and {len(listed) - 10} more" if len(listed) > 10 else "")
+
+
+class _Reading:
+    def __init__(self, layout: Layout, source: Source, seconds: float) -> None:
+        self.layout, self.source, self.seconds, self.warnings = layout, source, seconds, layout.warnings
+        fields, groups = layout.fields, layout.groups
+        self.stamped = [
+            group.time for group in groups if group.time and fields[group.time[0]].kind != "number"
+        ]
+        numeric = [
+            i
+            for group in groups
+            for i in group.values + (group.time if group.time not in self.stamped else [])
+        ]
+        self.readers = {
+            i: NumberReader.for_cells(fields[i].cells, layout.decimal, bool(source.decimal)) for i in numeric
+        }
+        self.numbers: dict[int, list[Array]] = {i: [] for i in numeric}
+        self.stamps: dict[int, list[pl.DataFrame]] = {time[0]: [] for time in self.stamped}
+        worded = {
+            i
+            for group in groups
+            for i in (group.names, group.units, *group.qualities.values())
+            if i is not None
+        }
+        self.words: dict[int, list[pl.Series]] = {i: [] for i in worded}
+        self.line_numbers: list[Array] = []
+        self.lines_read = 0
+        self.damaged: set[int] = set()
+
+    def take(self, text: str) -> None:
+        layout, separator = self.layout, self.layout.separator
+        lines = pl.Series(text.split("\n")[:-1], dtype=pl.String)
+        numbers = np.arange(len(lines), dtype=np.int32) + self.lines_read + 1
+        self.lines_read += len(lines)
+        if separator == " ":
+            lines, separator = (
+                lines.str.strip_chars()
+                .str.replace_all(r"\s+", "\t")
+                .str.replace_all(r"(?i)\t([ap]m\b)", " ${1}"),
+                "\t",
+            )
+        bare = lines.str.replace_all('"[^"]*"', "q") if '"' in text else lines
+        cells = bare.str.count_matches(separator, literal=True).to_numpy() + 1
+        filled = bare.str.strip_chars_end(f"{separator} ")
+        is_wanted = (numbers > layout.first_line) & (filled.str.len_bytes() > 0).to_numpy()
+        is_damaged = cells < (1 if layout.is_ragged or layout.kind == "pairs" else layout.used_width)
+        if layout.width > layout.used_width and not layout.is_ragged and layout.kind != "pairs":
+            is_damaged |= (cells < layout.width) & bare.str.ends_with(separator).to_numpy()
+        if (cells > layout.width).any():
+            is_damaged |= filled.str.count_matches(separator, literal=True).to_numpy() >= layout.width
+        if '"' in text or "\0" in text:
+            is_damaged |= bare.str.contains('["\\x00]').to_numpy()
+        self.damaged.update(numbers[is_wanted & is_damaged].tolist())
+        if not (kept := is_wanted & ~is_damaged).any():
+            return
+        body = separator.join(map(str, range(layout.width))) + "\n" + lines.filter(kept).str.join("\n").item()
+        if '"' in text:
+            body = body.replace(f'{separator} "', f'{separator}"')
+        try:
+            table = pl.read_csv(
+                io.BytesIO(body.encode()), separator=separator, infer_schema=False, truncate_ragged_lines=True
+            )
+        except pl.exceptions.PolarsError:  # quotes in the middle of a cell
+            table = pl.read_csv(
+                io.BytesIO(body.encode()),
+                separator=separator,
+                infer_schema=False,
+                truncate_ragged_lines=True,
+                quote_char=None,
+            )
+        self.line_numbers.append(numbers[kept])
+        for i, reader in self.readers.items():
+            self.numbers[i].append(reader.read(table[:, i]))
+        for time in self.stamped:
+            self.stamps[time[0]].append(
+                split_stamps(table[:, time[0]] + " " + table[:, time[1]] if time[1:] else table[:, time[0]])
+            )
+        for i, parts in self.words.items():
+            parts.append(table[:, i].str.strip_chars().cast(pl.Categorical))
+
+    def times(self, group: Group, rows: int) -> Times:
+        """Dates in seconds since 1970; other times in the wanted unit."""
+        if not group.time:
+            if not self.source.sample_time:
+                self.warnings.append(
+                    "No time column was found, so rows are one time unit apart. Give 'sample_time' or 'time'."
+                )
+            return Times(np.arange(rows) * (self.source.sample_time or 1.0), False)
+        if group.time[0] in self.stamps:
+            found = join_stamps(
+                pl.concat(self.stamps.pop(group.time[0])), self.source.date_order, self.warnings
+            )
+            if found.has_dates or np.isnan(found.seconds).all():
+                return found
+            return found._replace(seconds=(found.seconds - np.nanmin(found.seconds)) / self.seconds)
+        values, column = np.concatenate(self.numbers[group.time[0]]), self.layout.fields[group.time[0]]
+        if (
+            (form := self.source.time_format) is None
+            and not np.isnan(values).all()
+            and column.unit not in TIME_UNITS
+        ):
+            low, high = np.nanmin(values), np.nanmax(values)
+            is_excel = (
+                low > 30_000
+                and high < 60_000
+                and (np.nanmax(values % 1) > 0 or "dat" in column.name.casefold())
+            )
+            form = (
+                "excel"
+                if is_excel
+                else "unix"
+                if low > 9e8 and high < 4e9
+                else "unix_ms"
+                if low > 9e11 and high < 4e12
+                else None
+            )
+            if form:
+                self.warnings.append(
+                    f"The numbers in '{column.name}' were read as {form} dates; time_format = \"number\" keeps them."
+                )
+        if form == "excel":
+            digits = max(len(cell.replace(",", ".").partition(".")[2]) for cell in column.cells)
+            return Times(np.round((values - _EXCEL_1970) * 86400, 3 if digits > 8 else 0), True)
+        if form in ("unix", "unix_ms"):
+            return Times(values / (1000 if form == "unix_ms" else 1), True, 0.0)
+        if (factor := TIME_UNITS.get(column.unit.casefold(), self.seconds) / self.seconds) != 1:
+            self.warnings.append(f"The times in '{column.header}' are in {column.unit}, and were converted.")
+        return Times(values * factor, False)
+
+    def group_tags(self, group: Group, time: Array, lines: Array) -> list[Tag]:
+        fields, is_timed, tags = self.layout.fields, ~np.isnan(time), []
+        rows = slice(None) if is_timed.all() else is_timed
+        kept_time = time[rows]
+        for i in group.values:
+            values, reasons = np.concatenate(self.numbers.pop(i)), self.readers[i].reasons
+            self.damaged.update(
+                lines[~is_timed & (~np.isnan(values) | (self.layout.kind != "pairs"))].tolist()
+            )
+            causes = (
+                {"listed as missing": np.isin(values, self.source.missing)} if self.source.missing else {}
+            )
+            if (mark := group.qualities.get(i)) is not None:
+                causes["bad quality"] = ~good_rows(
+                    pl.concat(self.words[mark]), fields[mark].name, self.source.good_quality, self.warnings
+                )
+            for cause, is_bad in causes.items():
+                reasons[cause] += int(np.count_nonzero(is_bad & ~np.isnan(values)))
+                values[is_bad] = np.nan
+            if group.names is None:
+                tags.append(
+                    Tag(
+                        fields[i].name,
+                        kept_time,
+                        values[rows],
+                        fields[i].unit,
+                        fields[i].header,
+                        _fitted(reasons, values[rows]),
+                    )
+                )
+                continue
+            names = (
+                pl.concat(self.words[group.names]).alias("name").to_frame().with_row_index().filter(is_timed)
+            )
+            units = pl.concat(self.words[group.units]) if group.units is not None else None
+            for (name,), part in names.partition_by("name", as_dict=True).items():
+                if name and not (name[0] == name[-1] == "$"):  # WinCC logs its own stops as $RT_OFF$
+                    own = part["index"].to_numpy()
+                    counts = Counter({cause: int(is_bad[own].sum()) for cause, is_bad in causes.items()})
+                    counts[
+                        " or ".join(list(reasons - Counter(dict.fromkeys(causes, len(values))))[:3])
+                        or "empty"
+                    ] = len(own)
+                    unit = (units[int(own[0])] or "") if units is not None else fields[i].unit
+                    tags.append(Tag(name, time[own], values[own], unit, name, _fitted(counts, values[own])))
+        return tags
+
+    def finish(self, encoding: str) -> Dataset:
+        layout = self.layout
+        lines = np.concatenate([np.zeros(0, np.int32), *self.line_numbers])
+        found = [self.times(group, len(lines)) for group in layout.groups] if len(lines) else []
+        tags = [
+            tag
+            for group, times in zip(layout.groups, found, strict=False)
+            for tag in self.group_tags(group, times.seconds, lines)
+        ]
+        if not (tags := [tag for tag in tags if len(tag.time)]):
+            raise CaseError("it has no rows with both a readable time and a value.")
+        if self.damaged:
+            self.warnings.append(
+                f"{len(self.damaged)} damaged lines were skipped: {_lines_text(self.damaged)}."
+            )
+        if layout.is_ragged and layout.kind != "pairs":
+            self.warnings.append("Many rows are short of cells; their last values are taken as missing.")
+        dataset = self.ordered(tags, found[0])
+        dataset.detected.update(
+            encoding=encoding, separator=layout.separator_name, decimal=layout.decimal, layout=layout.kind
+        )
+        dataset.detected.update(
+            time=" + ".join(layout.fields[i].name for i in layout.groups[0].time), date_order=found[0].order
+        )
+        return dataset
+
+    def ordered(self, tags: list[Tag], times: Times) -> Dataset:
+        """Undo clock changes, sort, and count from the first time. Tags that share their times go on sharing."""
+        clocks = {id(tag.time): tag.time for tag in tags}
+        turns = {
+            key: slice(None, None, -1 if len(t) > 1 and np.median(np.diff(t)) < 0 else 1)
+            for key, t in clocks.items()
+        }
+        is_local = times.has_dates and times.offset is None and self.source.clock_changes
+        changes = clock.find_changes([time[turns[key]] for key, time in clocks.items()]) if is_local else []
+        for hour, gain in changes:
+            what = "repeats" if gain > 0 else "is missing"
+            self.warnings.append(
+                f"The hour from {clock.EPOCH + timedelta(seconds=hour):%Y-%m-%d %H:%M} {what}, which was taken as a "
+                "clock change; clock_changes = false keeps the times as written."
+            )
+        steady = {key: clock.unfold(time[turns[key]], changes) for key, time in clocks.items()}
+        zero = min(time.min() for time in steady.values()) if times.has_dates else 0.0
+        orders, disordered, repeated = {}, 0, 0
+        for key, time in steady.items():
+            backwards = int(np.count_nonzero(np.diff(time) < 0))
+            orders[key] = np.argsort(time, kind="stable") if backwards else slice(None)
+            steady[key] = (time[orders[key]] - zero) / (self.seconds if times.has_dates else 1)
+            disordered, repeated = (
+                disordered + backwards,
+                repeated + int(np.count_nonzero(np.diff(steady[key]) == 0)),
+            )
+        if disordered:
+            self.warnings.append(f"{disordered} rows were out of order, and have been sorted by time.")
+        if repeated:
+            self.warnings.append(
+                f"{repeated} time stamps are repeated; all their rows are kept, and the last drives an input."
+            )
+        named: dict[str, Tag] = {}
+        counts = Counter(tag.name for tag in tags)
+        for tag in tags:
+            name, key = tag.header if counts[tag.name] > 1 and tag.header else tag.name, id(tag.time)
+            if name in named:
+                self.warnings.append(f"More than one column is called '{name}'; the later ones are numbered.")
+                name = next(f"{name} {i}" for i in range(2, len(tags) + 2) if f"{name} {i}" not in named)
+            named[name] = Tag(
+                name, steady[key], tag.values[turns[key]][orders[key]], tag.unit, tag.header, tag.reasons
+            )
+        zone = None if times.offset is None else timezone(timedelta(seconds=times.offset))
+        origin = (clock.EPOCH + timedelta(seconds=zero)).replace(tzinfo=zone) if times.has_dates else None
+        return Dataset(named, origin, self.seconds, list(dict.fromkeys(self.warnings)), changes)
+
+
+def _fitted(reasons: Counter[str], values: Array) -> dict[str, int]:
+    """The reasons, cut to the number missing: they were counted on skipped rows too."""
+    left, fitted = int(np.count_nonzero(np.isnan(values))), {}
+    for reason, count in sorted(
+        reasons.items(), key=lambda item: (item[0] == "empty", item[0] != "bad quality")
+    ):
+        if count := min(count, left):
+            fitted[reason], left = count, left - count
+    return fitted

@@ -1,19 +1,26 @@
 """The data sets of a case, read once for as long as their files stay the same."""
 
+import threading
 from functools import lru_cache
 from pathlib import Path
 
-from tunewright.case.schema import Case, Column, Source
+from tunewright.case.schema import SECONDS, Case, Column, Source
 from tunewright.data.dataset import Dataset, Tag
+from tunewright.data.health import tag_warnings
+from tunewright.data.preparing import prepare_data
 from tunewright.errors import CaseError, Key, suggest
 
+_PREPARATION = {"use", "exclude", "validation", "resample", "filter"}
+_locks: dict[Path, threading.Lock] = {}
 
-def open_data(path: Path, source: Source, key: Key = ()) -> Dataset:
+
+def open_data(path: Path, source: Source, key: Key = (), time_unit: str = "s") -> Dataset:
     try:
         if not path.is_file():
             raise CaseError("this is not a file." if path.exists() else "there is no such file.")
         status = path.stat()
-        return _read(path, source.model_dump_json(exclude_defaults=True), status.st_mtime_ns, status.st_size)
+        with _locks.setdefault(path, threading.Lock()):  # two threads that want one file read it once
+            return _prepared(path, _Settings(source), time_unit, (status.st_mtime_ns, status.st_size))
     except OSError as error:
         raise CaseError(f"{source.file}: the file cannot be read: {error.strerror}.", key) from None
     except CaseError as error:
@@ -22,18 +29,53 @@ def open_data(path: Path, source: Source, key: Key = ()) -> Dataset:
         ) from None
 
 
-@lru_cache(maxsize=32)
-def _read(path: Path, source: str, *_version: int) -> Dataset:
+class _Settings:
+    """A source as a key of a cache."""
+
+    def __init__(self, source: Source, ignored: set[str] | None = None) -> None:
+        self.source, self._text = source, source.model_dump_json(exclude=ignored)
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Settings) and other._text == self._text
+
+
+@lru_cache(maxsize=24)
+def _prepared(path: Path, settings: _Settings, time_unit: str, version: tuple[int, int]) -> Dataset:
+    return prepare_data(
+        _read(path, _Settings(settings.source, _PREPARATION), time_unit, version), settings.source
+    )
+
+
+@lru_cache(maxsize=24)
+def _read(path: Path, settings: _Settings, time_unit: str, _version: tuple[int, int]) -> Dataset:
     from tunewright.data.reader import read_data  # the table library is slow to import
 
-    return read_data(path, Source.model_validate_json(source))
+    return read_data(path, settings.source, SECONDS[time_unit])
 
 
 def case_data(case: Case, name: str, key: Key = ()) -> Dataset:
     if name not in case.data:
         raise CaseError(f"there is no data set '{name}'.{suggest(name, case.data)}", key)
-    return open_data(case.path.parent / case.data[name].file, case.data[name], ("data", name))
+    return open_data(case.path.parent / case.data[name].file, case.data[name], ("data", name), case.time_unit)
 
 
 def case_tag(case: Case, column: Column, key: Key) -> Tag:
-    return case_data(case, column.data, (*key, "data")).tag(column.column, (*key, "column"))
+    """The column, with the rows outside the chosen periods missing."""
+    data = case_data(case, column.data, (*key, "data"))
+    return data.chosen(data.tag(column.column, (*key, "column")), column.validation)
+
+
+def data_warnings(case: Case) -> list[str]:
+    """About each file, and about the columns that the case mentions."""
+    found = []
+    for name in case.data:
+        data = case_data(case, name)
+        mentioned = [tag for tag in data.tags.values() if tag.name.casefold() in case.text.casefold()]
+        found += [
+            f"Data '{name}': {text}"
+            for text in data.warnings + [t for tag in mentioned for t in tag_warnings(tag, data)]
+        ]
+    return found

@@ -1,6 +1,7 @@
 """The step that does best on the local model, within the bounds and a trust region."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import cho_solve, solve_triangular
@@ -147,7 +148,10 @@ def _box_minimum(
 
 
 def _limited_step(model: LocalModel, goal: Goal, region: Region) -> Step:
-    """SLSQP, with a priced slack on each limit, in coordinates that make the problem nearly round."""
+    """SLSQP twice: for the least excess over the limits, then for the least cost with no more excess.
+
+    It works in coordinates that make the problem nearly round.
+    """
     n, limits = len(region.reach), goal.limits
     zero = np.zeros(n)
     now = model.predict(zero)
@@ -177,12 +181,13 @@ def _limited_step(model: LocalModel, goal: Goal, region: Region) -> Step:
             cache[key] = {name: model.parts[name].smooth(basis @ x[:n], 1e-3) for name in everything}
         return cache[key]
 
-    def objective(x: Array) -> tuple[float, Array]:
+    def cost(x: Array) -> tuple[float, Array]:
         found = parts(x)
         slope = sum((weight * found[name][1] for name, weight in weights.items()), zero) @ basis
-        return sum(w * found[name][0] for name, w in weights.items()) + prices @ x[n:], np.append(
-            slope, prices
-        )
+        return sum(weight * found[name][0] for name, weight in weights.items()), np.append(slope, 0 * prices)
+
+    def excess(x: Array) -> tuple[float, Array]:
+        return prices @ x[n:] / prices.min(), np.append(zero, prices / prices.min())
 
     def slack(x: Array) -> Array:
         step, found = basis @ x[:n], parts(x)
@@ -198,17 +203,23 @@ def _limited_step(model: LocalModel, goal: Goal, region: Region) -> Step:
         by_step = np.vstack([np.array(slopes) @ basis, box, -box])
         return np.hstack([by_step, np.eye(len(by_step), len(limits))])
 
-    start = np.zeros(n + len(limits))
-    start[n:] = np.maximum(-slack(start)[: len(limits)], 0)
-    solved = minimize(
-        objective,
-        start,
-        jac=True,
-        method="SLSQP",
-        bounds=[(None, None)] * n + [(0, None)] * len(limits),
-        constraints={"type": "ineq", "fun": slack, "jac": slack_slopes},
-        options={"maxiter": 60, "ftol": 1e-9},
-    )
+    def solve(
+        objective: Callable[[Array], tuple[float, Array]], start: Array, most: list[float | None]
+    ) -> Any:
+        bounds = [(None, None)] * n + [(0, each) for each in most]
+        limited = {"type": "ineq", "fun": slack, "jac": slack_slopes}
+        options = {"maxiter": 50, "ftol": 1e-9}
+        return minimize(
+            objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=limited, options=options
+        )
+
+    x = np.zeros(n + len(limits))
+    x[n:] = np.maximum(-slack(x)[: len(limits)], 0)
+    if x[n:].any():
+        x = solve(excess, x, [None] * len(limits)).x
+    is_unmet = x[n:] > LIMIT_MARGIN
+    solved = solve(cost, x, (np.maximum(x[n:], 0) * (1 + 1e-6) + 1e-9).tolist())
     step = np.clip(np.nan_to_num(basis @ solved.x[:n]), region.lower, region.upper)
     step /= max(1.0, float(np.linalg.norm(step / extent)))
-    return Step(step, size * np.clip(np.nan_to_num(solved.multipliers[: len(limits)]), 0, prices))
+    paid = np.where(is_unmet, prices, np.clip(np.nan_to_num(solved.multipliers[: len(limits)]), 0, prices))
+    return Step(step, size * paid)

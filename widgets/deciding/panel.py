@@ -28,8 +28,8 @@ if TYPE_CHECKING:
 
 
 class DecisionPanel(QWidget):
-    charts_ready = Signal(list, str)
-    accepted = Signal(dict)
+    charts_ready = Signal(object, str)
+    accepted = Signal(object)
 
     def __init__(self, draft: Draft, run: StoredRun) -> None:
         super().__init__()

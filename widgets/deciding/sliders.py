@@ -14,8 +14,8 @@ _PER_DECADE, _DECADES = 25, 2
 class WeightSliders(QWidget):
     """Each spans a hundredth to a hundred times its first weight; the far left is zero."""
 
-    moved = Signal(dict)
-    released = Signal(dict)
+    moved = Signal(object)
+    released = Signal(object)
 
     def __init__(self, weights: Mapping[str, float]) -> None:
         super().__init__()

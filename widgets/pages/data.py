@@ -1,20 +1,35 @@
-"""The data sets of a case."""
+"""The import page: how each data file is read, and which periods of it count."""
 
 import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Signal
+from PySide6.QtGui import QFontDatabase
+from PySide6.QtWidgets import QPlainTextEdit, QTabWidget
 
 from tunewright.case.base import validate
-from tunewright.case.edits import put, unused_name
-from tunewright.case.schema import Source
+from tunewright.case.edits import put, rename_mentions, table_at, unused_name
+from tunewright.case.schema import SECONDS, Source
 from tunewright.data.dataset import Dataset
+from tunewright.data.health import all_warnings
 from tunewright.data.sources import open_data
-from tunewright.views import Chart, Series, Table
+from tunewright.errors import CaseError
+from tunewright.summary import tag_table
 from widgets.background import Background
-from widgets.basics import Choice, button, file_to_open, row, tool
+from widgets.basics import Choice, ask_name, button, file_to_open, label, panel, row, scrolling, tool
+from widgets.data_views import PERIOD_NAMES, ReadingBar, data_charts
 from widgets.draft import Draft
+from widgets.fields import Field
 from widgets.form import Form
+from widgets.grid import Row
 from widgets.pages.page import Page
 from widgets.tables import TableView
+from widgets.trends.selector import PeriodSelector
+
+_PREPARATION = ("resample", "filter")
 
 
 def add_data(draft: Draft, path: Path) -> str:
@@ -24,42 +39,202 @@ def add_data(draft: Draft, path: Path) -> str:
     return name
 
 
+def _first_lines(path: Path, source: Source) -> str:
+    from tunewright.data.text import TextFile
+
+    try:
+        lines = next(TextFile(path, source).chunks(), "").split("\n", 60)[:60]
+    except (OSError, CaseError):
+        return ""
+    return "\n".join(f"{number:3}  {line[:600]}" for number, line in enumerate(lines, 1))
+
+
 class DataPage(Page):
     title = "Data"
     purpose = "Logged plant data, to replay as inputs and to compare with. The files are never changed."
+    step_test_wanted = Signal(object, object, str)
 
     def build(self) -> None:
+        self.data: Dataset | None = None
+        self._read: Any = None
         self.choice = Choice()
         self.choice.activated.connect(self.refresh)
         remove = tool(
             "delete", "Remove the data set", lambda: self.draft.put(("data", self.choice.currentText()), None)
         )
-        self.body.addLayout(row(self.choice, button("Add a file…", self._add, "add"), remove))
-        self.form, self.tags = Form(Source, self.draft.names), TableView(None)
-        self.form.edited.connect(
-            lambda key, value: self.draft.put(("data", self.choice.currentText(), key), value)
+        bar = row(
+            self.choice, button("Add a file…", self._add, "add"), button("Rename…", self._rename), remove
         )
-        self.body.addWidget(self.form)
-        self.body.addWidget(self.tags, 1)
-        self.reader = Background(self)
+        bar.setStretch(0, 1)
+        self.reader, self.previewer = Background(self), Background(self)
         self.reader.done.connect(self._show)
+        self.reader.failed.connect(self._fail)
+        self.summary, self.tags, self.warnings = (
+            label(),
+            TableView(None),
+            QPlainTextEdit(readOnly=True, maximumHeight=120),
+        )
+        self.preview = QPlainTextEdit(readOnly=True, lineWrapMode=QPlainTextEdit.LineWrapMode.NoWrap)
+        self.preview.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
+        self.previewer.done.connect(self.preview.setPlainText)
+        keys = set(Source.model_fields) - {*PERIOD_NAMES, *_PREPARATION}
+        self.form, self.preparing = (
+            Form(Source, self.draft.names, keys),
+            Form(Source, self.draft.names, _PREPARATION, helps=False),
+        )
+        for form in (self.form, self.preparing):
+            form.edited.connect(
+                lambda key, value: self.draft.put(("data", self.choice.currentText(), key), value)
+            )
+            form.refused.connect(self.refusal.say)
+        self.detected = label(tone="quiet")
+
+        self.tag, self.selector = Choice(), PeriodSelector()
+        self.tag.activated.connect(self._show_tag)
+        fields = [
+            Field("kind", "Period", (), options=tuple(PERIOD_NAMES)),
+            Field("from", "From", (float, str)),
+            Field("to", "To", (float, str)),
+        ]
+        self.periods = self.grid(fields, self._take_periods, "Add a period…", named=False)
+        self.periods.setMaximumHeight(110)
+        marks = zip(PERIOD_NAMES, ("Use", "Exclude", "Keep for validation"), strict=True)
+        buttons = row(self.tag, *(button(text, partial(self._mark, kind)) for kind, text in marks))
+        self.tabs = QTabWidget()
+        self.tabs.addTab(
+            panel(
+                self.summary,
+                self.tags,
+                self.warnings,
+                row(button("Tune loops from this step test…", self._step_test), None),
+            ),
+            "Tags",
+        )
+        self.tabs.addTab(scrolling(panel(self.detected, self.form, None)), "How it is read")
+        self.tabs.addTab(
+            panel(
+                label("Drag the edges of the band, then say what it is for.", "quiet"),
+                self.selector,
+                buttons,
+                self.periods,
+                self.preparing,
+            ),
+            "Periods",
+        )
+        self.tabs.addTab(panel(self.preview), "Preview")
+        self.body.addLayout(bar)
+        self.body.addWidget(ReadingBar(self.reader, self.draft.checker))
+        self.body.addWidget(self.tabs, 1)
 
     def _add(self) -> None:
         if path := file_to_open(self, "Add data", self.draft.path.parent):
-            add_data(self.draft, path)
+            self.choice.setCurrentText(add_data(self.draft, path))
+            self.refresh()
+
+    def _rename(self) -> None:
+        old = self.choice.currentText()
+        if (
+            old
+            and (new := ask_name(self, "Name of the data set", old))
+            and new not in self.draft.names("data")
+        ):
+            with self.draft.editing("rename data") as content:
+                content["data"][new] = content["data"].pop(old)
+                for key in ("data", "baseline"):
+                    rename_mentions(content, key, old, new)
+            self.choice.setCurrentText(new)
+            self.refresh()
+
+    @property
+    def _time_unit(self) -> str:
+        unit = str(self.draft.table("plant").get("time_unit"))
+        return unit if unit in SECONDS else "s"
 
     def refresh(self) -> None:
         self.choice.offer(self.draft.names("data"))
-        content, folder = self.draft.table("data", self.choice.currentText()), self.draft.path.parent
-        self.form.show_values(content)
-        if content:
-            self.reader.start(lambda _: open_data(folder / content["file"], validate(Source, content)))
-
-    def _show(self, data: Dataset) -> None:
-        rows = [[name, *tag.summary().values()] for name, tag in data.tags.items()]
-        self.tags.show_table(Table("", ["Tag", "Unit", "Good", "Missing", "Min", "Max", "Mean"], rows))
-        charts = [
-            Chart(name, [Series(name, tag.time, tag.values)], unit=tag.unit)
-            for name, tag in data.tags.items()
+        name, unit = self.choice.currentText(), self._time_unit
+        content = self.draft.table("data", name)
+        self.tabs.setEnabled(bool(content))
+        for form in (self.form, self.preparing):
+            form.show_values(content)
+        listed = [
+            (kind, p)
+            for kind in PERIOD_NAMES
+            if isinstance(content.get(kind), list)
+            for p in content[kind]
+            if isinstance(p, list)
         ]
-        self.charts_ready.emit(charts, self.choice.currentText())
+        self.periods.show_rows(
+            [{"kind": kind} | dict(zip(("from", "to"), period, strict=False)) for kind, period in listed]
+        )
+        if content and self._read != (content, unit):
+            self._read, path = (content, unit), self.draft.path.parent / str(content.get("file", ""))
+
+            def read(_: object) -> tuple[Dataset, Any, list[str], list[Any]]:
+                data = open_data(path, validate(Source, content, ("data", name)), ("data", name), unit)
+                return data, tag_table(data), all_warnings(data), data_charts(data, unit)
+
+            self.reader.start(read)
+            self.previewer.start(
+                lambda _: _first_lines(path, Source(file="", encoding=content.get("encoding")))
+            )
+
+    def _fail(self, error: Exception) -> None:
+        self.data = None
+        self.summary.setText(str(error))
+        self.detected.setText(str(error))
+        self.tabs.setCurrentIndex(2 if any(kind in getattr(error, "key", ()) for kind in PERIOD_NAMES) else 1)
+
+    def _show(self, found: tuple[Dataset, Any, list[str], list[Any]]) -> None:
+        self.data, table, warnings, self._charts = found
+        data = found[0]
+        self.draft.columns[self.choice.currentText()] = list(data.tags)
+        self.summary.setText(
+            f"{len(data.tags)} tags, from {data.stamp(data.start)} to {data.stamp(data.end)}"
+        )
+        self.detected.setText(
+            "Read as: "
+            + "; ".join(f"{key} {value}".replace("_", " ") for key, value in data.detected.items() if value)
+        )
+        self.tags.show_table(table)
+        self.warnings.setPlainText("\n".join(f"• {text}" for text in warnings))
+        self.warnings.setVisible(bool(warnings))
+        self.tag.offer(list(data.tags))
+        self._show_tag()
+        self.charts_ready.emit(self._charts, self.choice.currentText())
+
+    def _show_tag(self) -> None:
+        self.selector.show_charts([replace(self._charts[self.tag.currentIndex()], is_minor=False)])
+
+    def _mark(self, kind: str) -> None:
+        if self.data:
+            begin, end = (self.data.stamp(float(f"{edge:.6g}")) for edge in self.selector.period)
+            self._take_periods([*self.periods.rows, {"kind": kind, "from": begin, "to": end}])
+
+    def _take_periods(self, rows: list[Row]) -> None:
+        name = self.choice.currentText()
+        first, last = (
+            (self.data.stamp(self.data.start), self.data.stamp(self.data.end)) if self.data else (0, 0)
+        )
+        with self.draft.editing("choose periods") as content:
+            for kind in PERIOD_NAMES:
+                periods = [
+                    [each.get("from", first), each.get("to", last)]
+                    for each in rows
+                    if each.get("kind", "use") == kind
+                ]
+                put(content, ("data", name, kind), periods or None)
+            # Data kept for validation gets a measure to show it, beside each that fits this data.
+            measures = table_at(content, "measures")
+            for title, measure in list(measures.items()) if "validation" in content["data"][name] else ():
+                reference = table_at(measure, "reference")
+                if reference.get("data") == name and not reference.get("validation"):
+                    measures.setdefault(
+                        f"{title} (validation)",
+                        measure | {"reference": reference | {"validation": True}, "weight": 0},
+                    )
+
+    def _step_test(self) -> None:
+        if self.data:
+            source = validate(Source, self.draft.table("data", self.choice.currentText()))
+            self.step_test_wanted.emit(self.draft.path.parent / source.file, source, self._time_unit)

@@ -19,7 +19,7 @@ class Page(QWidget):
 
     title: ClassVar[str] = ""
     purpose: ClassVar[str] = ""
-    charts_ready = Signal(list, str)  # for the trend area, with a title
+    charts_ready = Signal(object, str)  # for the trend area, with a title
 
     def __init__(self, draft: Draft) -> None:
         super().__init__()
@@ -50,9 +50,13 @@ class Page(QWidget):
         return error.key[len(key) :] if error and error.key[: len(key)] == key else ()
 
     def grid(
-        self, fields: Sequence[Field], take: Callable[[list[Row]], None], new_row_hint: str = ""
+        self,
+        fields: Sequence[Field],
+        take: Callable[[list[Row]], None],
+        new_row_hint: str = "",
+        named: bool = True,
     ) -> Grid:
-        grid = Grid(fields, self.draft.names, new_row_hint)
+        grid = Grid(fields, self.draft.names, new_row_hint, named)
         grid.edited.connect(take)
         grid.refused.connect(self.refusal.say)
         return grid

@@ -8,13 +8,15 @@ from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QLineEdit, QTableView, QTabWidget
 
 from tunewright.case.edits import apply_values
+from tunewright.dcs import controllers
 from tunewright.errors import CaseError, RunError
 from tunewright.runs import StoredRun, overlay, read_run, run_folders
 from tunewright.store import RunStore
-from tunewright.summary import differences, run_tables
+from tunewright.summary import case_as_stored, differences, run_tables
 from tunewright.views import Table
 from widgets.background import Background
 from widgets.basics import Notice, button, label, panel, row, scrolling
+from widgets.dcs_panel import DcsPanel
 from widgets.deciding.panel import DecisionPanel
 from widgets.pages.page import Page
 from widgets.tables import TableStack, TableView
@@ -87,6 +89,7 @@ class RunPage(Page):
         self.reader.done.connect(self._show)
         self.tabs = QTabWidget(tabBarAutoHide=True)
         self.tabs.addTab(scrolling(panel(self.outcome, self.warnings, self.tables, None)), "Result")
+        self.goes_to_decide = False
         self.decider: DecisionPanel | None = None
         self.tabs.currentChanged.connect(self._turn)
         self.buttons = row(self.apply, *self.reports, None)
@@ -119,21 +122,35 @@ class RunPage(Page):
         self.refresh()
         self.charts_ready.emit(result.charts if result else [], run.name)
         QTimer.singleShot(0, self, lambda: self.tables.show_tables(run_tables(run)))
-        if result and len(result.measures) > 1 and "weights" in result.details and self.tabs.count() == 1:
+        while self.tabs.count() > 1 and self.tabs.tabText(self.tabs.count() - 1) == "DCS settings":
+            self.tabs.removeTab(self.tabs.count() - 1)
+        if not result or "weights" not in result.details:
+            return
+        if len(result.measures) > 1 and self.tabs.count() == 1:
             self.tabs.addTab(panel(), "Decide")
+        plant = case_as_stored(run.facts["case"]).plant
+        if plant and plant.kind == "equations" and (loops := controllers(plant, result.parameters)):
+            self.dcs = DcsPanel(loops)
+            self.tabs.addTab(scrolling(self.dcs), "DCS settings")
+        if self.goes_to_decide:
+            self.goes_to_decide = False
+            self.tabs.setCurrentIndex(1)
 
     def _turn(self, index: int) -> None:
         assert self.run
         for widget in (self.apply, self.note):
             widget.setVisible(index == 0)
-        if index == 0:
-            self.show_run(self.run.folder)
-        elif self.decider is None:
+        if self.tabs.tabText(index) == "Decide" and self.decider is None:
             self.decider = DecisionPanel(self.draft, self.run)
             self.decider.charts_ready.connect(self.charts_ready)
-            self.decider.accepted.connect(self._apply_values)
+            self.decider.accepted.connect(self._take_accepted)
             holder: Any = self.tabs.widget(index)
             holder.layout().addWidget(self.decider)
+
+    def _take_accepted(self, values: dict[str, float]) -> None:
+        assert self.run
+        self._apply_values(values)
+        self.show_run(self.run.folder)
 
     def _apply(self) -> None:
         assert self.run and self.run.answer

@@ -30,6 +30,7 @@ class StartPage(QWidget):
         self.new_case = button("New case", lambda: self.action_wanted.emit("new"), tone="primary")
         self.buttons = row(
             self.new_case,
+            button("New case from a step test…", lambda: self.action_wanted.emit("step_test")),
             button("Open a folder…", lambda: self.action_wanted.emit("open_folder"), "folder"),
             None,
         )

@@ -1,0 +1,70 @@
+"""Signs that logged values are not what they seem."""
+
+import re
+
+import numpy as np
+
+from tunewright.arrays import Array
+from tunewright.data.dataset import Dataset, Tag
+
+LONG_GAP = 10  # usual row spacings
+_CODES = (32767, -32768, 65535, 2147483647, -2147483648)
+
+
+def _is_code(value: float) -> bool:
+    return (
+        value in _CODES
+        or abs(value) >= 1e20
+        or bool(re.fullmatch(r"-9{2,}(\.9+)?|9{3,}(\.9+)?|-?8{2,}\.8+|-?8{4,}", f"{value:.10g}"))
+    )
+
+
+def tag_warnings(tag: Tag, data: Dataset) -> list[str]:
+    good, found = ~np.isnan(tag.values), []
+    values, time = tag.values[good], tag.time[good]
+    if tag.reasons:
+        reasons = ", ".join(f"{count} × {reason}" for reason, count in tag.reasons.items())
+        found.append(f"'{tag.name}' lacks {sum(tag.reasons.values())} of {len(good)} values: {reasons}.")
+    if not len(values):
+        return found
+    for extreme in {float(values.min()), float(values.max())}:
+        others = values[values != extreme] if _is_code(extreme) else None
+        if others is not None and (not len(others) or np.abs(others - extreme).min() > 0.5 * np.ptp(others)):
+            found.append(
+                f"'{tag.name}' holds {extreme:g}, likely a sentinel code for no value. If so, list it under 'missing'."
+            )
+    moves = np.flatnonzero(np.diff(values))
+    runs = np.diff(moves, prepend=-1, append=len(values) - 1)
+    if len(moves) >= 20 and (longest := runs.max()) >= 30 * np.quantile(runs[:100_000], 0.9):
+        first = int(runs[: runs.argmax()].sum())
+        found.append(
+            f"'{tag.name}' may be stuck: it stays at {values[first]:g} for {longest} rows from {data.stamp(time[first])}."
+        )
+    if (
+        len(time) > 3
+        and (gaps := np.diff(time)).max() > LONG_GAP * np.median(np.diff(tag.time[:100_000])) > 0
+    ):
+        i = int(gaps.argmax())
+        found.append(f"'{tag.name}' has a long gap, from {data.stamp(time[i])} to {data.stamp(time[i + 1])}.")
+    return found
+
+
+def all_warnings(data: Dataset) -> list[str]:
+    found = data.warnings + [text for tag in data.tags.values() for text in tag_warnings(tag, data)]
+    still = [
+        name
+        for name, tag in data.tags.items()
+        if len(tag.values) > 9 and np.fmin.reduce(tag.values) == np.fmax.reduce(tag.values)
+    ]
+    return found + ([f"Constant throughout, so unused or stuck: {', '.join(still)}."] if still else [])
+
+
+def with_gaps(tag: Tag) -> tuple[Array, Array]:
+    """For drawing: a missing value in each long gap, so that no line crosses it."""
+    steps = np.diff(tag.time)
+    gaps = np.flatnonzero(steps > LONG_GAP * ((len(steps) and np.median(steps[:100_000])) or np.inf)) + 1
+    return (
+        (np.insert(tag.time, gaps, tag.time[gaps]), np.insert(tag.values, gaps, np.nan))
+        if len(gaps)
+        else (tag.time, tag.values)
+    )

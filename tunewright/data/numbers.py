@@ -1,0 +1,153 @@
+"""Cells to numbers, and quality codes to good or bad."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from tunewright.arrays import Array, Mask
+from tunewright.errors import CaseError
+
+_NUMBER = r"[-+−]?(?:\d{1,3}(?:[.,'’ \u00a0\u202f]\d{3})+|\d*)(?:[.,]\d*)?(?:[eEdD][-+]?\d+)?-?"
+_WITH_UNIT = re.compile(rf"({_NUMBER})\s*([%°A-Za-zµ][^\s]{{0,7}})")
+_STATES = dict.fromkeys(("true", "on", "open", "running", "yes", "wahr"), 1.0)
+_STATES |= dict.fromkeys(("false", "off", "closed", "stopped", "no", "falsch"), 0.0)
+_GOOD = r"(?i)^(good|ok|valid|true|gut|bon|bueno|normal|g$)"
+_BAD = r"(?i)^(bad|uncertain|invalid|false|questionable|suspect|stale|schlecht|b$|u$)"
+
+
+def is_number(cell: str) -> bool:
+    return bool(re.fullmatch(_NUMBER, cell) and re.search(r"\d", cell))
+
+
+def decimal_evidence(cells: Iterable[str]) -> Counter[str]:
+    """Cells that prove a mark to be the decimal one count under it; 1,250 and 1.250 count under ',?' and '.?'."""
+    found: Counter[str] = Counter()
+    for cell in filter(is_number, cells):
+        if marks := re.findall("[.,]", cell):
+            if len(marks) > 1 and len(set(marks)) == 1:
+                found["," if marks[0] == "." else "."] += 1
+            else:
+                found[marks[-1] + "?" * bool(re.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}", cell))] += 1
+    return found
+
+
+def common_suffix(cells: Sequence[str]) -> str:
+    """A unit written after most of the numbers, as in 81.5 °C."""
+    units = Counter(
+        m[2]
+        for cell in cells
+        if not is_number(cell) and (m := _WITH_UNIT.fullmatch(cell)) and is_number(m[1])
+    )
+    return next((unit for unit, count in units.most_common(1) if count > len(cells) / 2), "")
+
+
+@dataclass
+class NumberReader:
+    """Reads one column, and counts why values are missing."""
+
+    decimal: str = "."
+    suffix: str = ""
+    is_switch: bool = False
+    reasons: Counter[str] = field(default_factory=Counter)
+
+    @classmethod
+    def for_cells(cls, cells: Sequence[str], decimal: str, is_given: bool) -> "NumberReader":
+        own = decimal_evidence(cells)
+        if not is_given and own["."] != own[","]:
+            decimal = "." if own["."] > own[","] else ","
+        is_switch = (
+            not any(map(is_number, cells))
+            and sum(cell.casefold() in _STATES for cell in cells) > len(cells) / 2
+        )
+        return cls(decimal, common_suffix(cells), is_switch)
+
+    def read(self, cells: pl.Series) -> Array:
+        if self.is_switch:
+            numbers = (
+                cells.str.strip_chars()
+                .str.to_lowercase()
+                .replace_strict(_STATES, default=None, return_dtype=pl.Float64)
+            )
+        elif self.decimal == "," and cells.str.contains(".", literal=True).any():
+            numbers = self._tidied(cells)
+        else:
+            numbers = (cells.str.replace(",", ".", literal=True) if self.decimal == "," else cells).cast(
+                pl.Float64, strict=False
+            )
+            if len(odd := (numbers.is_null() & cells.is_not_null()).arg_true()):
+                numbers = numbers.scatter(odd, self._tidied(cells.gather(odd)))
+        values = numbers.to_numpy(writable=True)
+        if not (known := np.isfinite(values)).all():
+            values[~known] = np.nan
+            for text, count in (
+                cells.filter(~known).str.strip_chars().alias("text").value_counts().iter_rows()
+            ):
+                self.reasons[
+                    (text[:60] if len(self.reasons) < 30 else "other text") if text else "empty"
+                ] += count
+        return values
+
+    def _tidied(self, cells: pl.Series) -> pl.Series:
+        group, point = (r"\.", ",") if self.decimal == "," else (",", r"\.")
+        text = (
+            pl.first().str.strip_chars().str.strip_chars('"').str.strip_suffix(self.suffix).str.strip_chars()
+        )
+        text = (
+            text.str.replace("−", "-")
+            .str.replace(r"^(\d.*)-$", "-${1}")
+            .str.replace(r"(\d)[dD]([-+]\d)", "${1}e${2}")
+        )
+        text = text.str.normalize("NFKC").str.replace(r"^\((\d[\d.,]*)\)$", "-${1}")
+        is_spaced = text.str.contains(r"^[-+]?\d{1,3}([\s'’]\d{3})+([.,]\d*)?$")
+        text = pl.when(is_spaced).then(text.str.replace_all(r"[\s'’]", "")).otherwise(text)
+        is_grouped = text.str.contains(rf"^[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+({point}\d*)?$")
+        text = pl.when(is_grouped).then(text.str.replace_all(group, "")).otherwise(text)
+        return cells.to_frame().select(text.str.replace(",", ".").cast(pl.Float64, strict=False)).to_series()
+
+
+def looks_like_quality(cells: Sequence[str]) -> bool:
+    return sum(bool(re.match(_GOOD, cell) or re.match(_BAD, cell)) for cell in cells) > len(cells) / 2
+
+
+def good_rows(
+    codes: pl.Series, header: str, stated: Sequence[float | str] | None, warnings: list[str]
+) -> Mask:
+    """A row with no code counts as good."""
+    seen = [code for code in codes.unique().cast(pl.String).to_list() if code]
+    numbers = {
+        code: int(code, 16) if code[:2].lower() == "0x" else int(float(code.replace(",", ".")))
+        for code in seen
+        if re.fullmatch(r"(?i)0x[\da-f]+|-?\d+([.,]\d*)?(e\+?\d+)?", code)
+    }
+    found = set(numbers.values())
+    good = [code for code in seen if re.match(_GOOD, code)]
+    if stated is not None:
+        wanted = {item.casefold() if isinstance(item, str) else item for item in stated}
+        good = [code for code in seen if code.casefold() in wanted or numbers.get(code) in wanted]
+    elif any(192 <= number <= 219 for number in found):  # OPC DA
+        good += [code for code, number in numbers.items() if number & 0xC0 == 0xC0]
+    elif any(abs(number) >= 2**30 for number in found):  # OPC UA
+        good += [code for code, number in numbers.items() if not number >> 30]
+    elif re.search(r"(?i)valid|gültig", header) and "invalid" not in header.casefold():
+        good += [code for code, number in numbers.items() if number == 1]
+    elif not found and not good and not all(re.match(_BAD, code) for code in seen):
+        raise CaseError(
+            f"the quality words in '{header}' are not known. Say which are good, as in good_quality = [\"{min(seen)}\"].",
+            ("good_quality",),
+        )
+    elif len(found) == 1:
+        good += numbers
+        warnings.append(
+            f"Every code in '{header}' is {found.pop()}, which is taken as good; 'good_quality' says otherwise."
+        )
+    elif found:
+        listed = ", ".join(map(str, sorted(found)[:8]))
+        raise CaseError(
+            f"the quality codes in '{header}' ({listed}) are ambiguous. Say which are good, as in good_quality = [{min(found)}].",
+            ("good_quality",),
+        )
+    return codes.cast(pl.String).fill_null("").is_in([*good, ""]).to_numpy()

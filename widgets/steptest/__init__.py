@@ -1,0 +1,1 @@
+"""The guided path from a step test to a tuning case."""
