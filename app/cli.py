@@ -55,12 +55,22 @@ def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
         return added
 
     run = command("run", "Run the case's engine.", "CASE")
-    run.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the noise and the sampling")
+    run.add_argument("--seed", type=int, metavar="N", help="seed of the noise and the sampling")
     run.add_argument("--budget", type=int, metavar="N", help="the most simulations")
     run.add_argument(
         "--workers", type=int, metavar="N", help="simulations side by side (default: every core)"
     )
     run.add_argument("--out", type=Path, metavar="DIR", help="store the run and signals.csv in this folder")
+    run.add_argument("--resume", action="store_true", help="go on with the run in DIR")
+    run.add_argument(
+        "--answer",
+        type=_assignment,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="a result from a manual plant",
+    )
+    run.add_argument("--answer-file", type=Path, metavar="FILE", help="the file logged on a manual plant")
     simulate = command("simulate", "Simulate once, and show the measures.", "CASE")
     simulate.add_argument("--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE")
     simulate.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the noise")

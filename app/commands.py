@@ -60,10 +60,14 @@ def run(options: Namespace) -> Answer:
                 bar.set_postfix_str("" if event.cost is None else f"cost {event.cost:.5g}", refresh=False)
                 bar.update(event.done - bar.n)
 
-        given = {name: getattr(options, name) for name in ("seed", "budget", "workers", "out")}
+        given = {name: getattr(options, name) for name in ("seed", "budget", "workers", "out", "resume")}
+        numbers = {"numbers": dict(options.answer)} if options.answer else None
+        given["answer"] = {"file": str(options.answer_file)} if options.answer_file else numbers
         result = execute(case, **given, control=control, listener=None if bar.disable else show)
     count = f" after {result.simulations} simulations" if result.simulations else ""
-    tables = result_tables(result, case.text) + [table for table in result.tables if len(table.columns) <= 8]
+    tables = result_tables(result, case.text) + [
+        table for table in result.tables if len(table.columns) <= 8 and len(table.rows) <= 40
+    ]
     return result.to_json(), _paragraphs(f"{case.title}: {result.stopped}{count}.", tables, result.warnings)
 
 

@@ -1,6 +1,7 @@
 """What the Run menu does, and how runs reach the window."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
@@ -57,11 +58,12 @@ class RunActions(QObject):
             else:
                 do(case)
 
-    def start(self, case: OpenCase, one_iteration: bool = False) -> None:
+    def start(self, case: OpenCase, one_iteration: bool = False, resumed: Path | None = None) -> None:
         if case.error or not case.case:
             self.window.show_error(case)
         elif case.path not in self.jobs.by_case:
-            job = Job(case.path, case.case, next_run_folder(case.path), **self.options)
+            options = self.options | {"resume": True, "seed": None} if resumed else self.options
+            job = Job(case.path, case.case, resumed or next_run_folder(case.path), **options)
             if one_iteration:
                 job.control.step()
             self.simulator.cancel()
@@ -107,7 +109,7 @@ class RunActions(QObject):
 
             return draft, simulate_once(case, {}, seed, cancel)
 
-        if is_asked or case.sequences:
+        if is_asked or (case.sequences and case.plant and case.plant.kind == "equations"):
             self.simulator.start(simulate)
 
     def _simulated(self, outcome: tuple[OpenCase, Result]) -> None:

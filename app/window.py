@@ -23,6 +23,7 @@ from tunewright.views import Chart
 from widgets.background import Background, end_background_work
 from widgets.basics import Notice, ask, panel
 from widgets.equation_editor import EquationEditor
+from widgets.pages.controller import ControllerPage, ModelPage
 from widgets.pages.data import DataPage
 from widgets.pages.engine import EnginePage
 from widgets.pages.live import LivePage
@@ -41,6 +42,8 @@ from widgets.trends.view import TrendView
 _PAGES: dict[str, type[Page]] = {
     "Case": OverviewPage,
     "Plant": PlantPage,
+    "Model": ModelPage,
+    "Controller": ControllerPage,
     "Data": DataPage,
     "Sequences": SequencesPage,
     "Variables": VariablesPage,
@@ -208,6 +211,7 @@ class MainWindow(QMainWindow):
             page.run_wanted.connect(lambda folder: self.tree.select(Node(case.path, "Run", folder)))
         elif isinstance(page, RunPage) and node.run:
             page.report_wanted.connect(self.files.report)
+            page.resume_wanted.connect(lambda folder: self.runs.start(case, resumed=folder))
             page.noted.connect(lambda: self.tree.list_runs(case.path))
             page.show_run(node.run)
         return page

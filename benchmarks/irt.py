@@ -46,9 +46,11 @@ class NoisyEvaluator(Evaluator):
         (start,) = super().evaluate([case.start_values], [0])
         self.sizes = {name: NOISE * np.sqrt(np.mean(terms**2)) for name, terms in start.errors.items()}
         self.goal, self.most, self.repeats, self.seed, self.count = goal, most, repeats, seed, 0
-        self.tracer.has_noise = True
+        self.has_noise = True
 
-    def evaluate(self, sets: Sequence[Mapping[str, float]], seeds: Sequence[int]) -> Iterator[Evaluation]:
+    def evaluate(
+        self, sets: Sequence[Mapping[str, float]], seeds: Sequence[int], _: object = None
+    ) -> Iterator[Evaluation]:
         for clean in super().evaluate(sets, [0] * len(sets)):
             self.count += 1
             if clean.cost <= self.goal or self.count > self.most:

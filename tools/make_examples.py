@@ -80,6 +80,7 @@ def main() -> None:
     column_step_test()
     standins.exchangers(FOLDER)
     standins.screening(FOLDER)
+    standins.district_heating(FOLDER)
 
 
 if __name__ == "__main__":

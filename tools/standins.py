@@ -234,9 +234,118 @@ blocks = [{", ".join(blocks)}]
     )
 
 
-def _write(path: Path, name: str, description: str, body: str) -> Path:
+def district_heating(folder: Path) -> Path:
+    """Dobos's network: a base-load boiler, a consumer, a split to two more, and a peak boiler before the last."""
+
+    def equations(has_dead_time: bool) -> str:
+        def pipe(inlet: str, minutes: float, loss: float) -> str:
+            return f"8 + ({f'delay({inlet}, {minutes}, before={inlet})' if has_dead_time else inlet} - 8)*{1 - loss}"
+
+        lines = [
+            "# Flows are heat capacity rates, MW/K. The valve feeds consumer 2, and the pump consumer 3.",
+            "flow2 = 0.36*valve/(valve + 0.2*pump)",
+            "flow3 = 0.3*pump/(1 + 0.3*valve)",
+            "flow1 = 0.25",
+            "flow = flow1 + flow2 + flow3",
+            f"back = {pipe('mixed', 6, 0.02)}",
+            "mixed = (flow1*h1_5 + flow2*h2_5 + flow3*h3_5)/flow",
+        ]
+        for boiler, inlet, flow, heat, volume in (
+            ("a", "back", "flow", "base_load", 0.3),
+            ("b", pipe("a5", 8, 0.03), "flow3", "peak_load", 0.1),
+        ):
+            lines += [
+                f"der({boiler}{i}) = ({flow}*({f'{boiler}{i - 1}' if i > 1 else inlet} - {boiler}{i}) + {heat}/5)/{volume}"
+                for i in range(1, 6)
+            ]
+        for c, inlet in ((1, pipe("a5", 2, 0.01)), (2, pipe("a5", 5, 0.02)), (3, pipe("b5", 2, 0.01))):
+            for i in range(1, 6):
+                hot, cold, passed = f"h{c}_{i}", f"c{c}_{i}", f"0.12*(h{c}_{i} - c{c}_{i})"
+                lines.append(
+                    f"der({hot}) = (flow{c}*({f'h{c}_{i - 1}' if i > 1 else inlet} - {hot}) - {passed})/0.2"
+                )
+                lines.append(
+                    f"der({cold}) = (0.35*({f'c{c}_{i + 1}' if i < 5 else 40} - {cold}) + {passed})/0.2"
+                )
+            lines.append(f"heat{c} = 0.35*(c{c}_1 - 40)")
+        return "\n".join(lines)
+
+    moved = "base_load = 27.0, peak_load = 1.0, valve = 0.5, pump = 0.9"
+    rest = simulate_text(
+        f'[plant]\nequations = """\n{equations(False)}\n"""\ninputs = {{ {moved} }}\n'
+        '[[sequence]]\nname = "rest"\nblocks = [{ do = "wait", time = 2000 }]'
+    )
+    start = ", ".join(
+        f"{name} = {values[-1]:.2f}" for name, values in rest.items() if f"der({name})" in equations(False)
+    )
+    demands = [round(float(rest[f"heat{c}"][-1]), 1) for c in (1, 2, 3)]
+    blocks = []
+    for factors in ((1.15, 1.1, 1.3), (1.0, 0.9, 1.15), (1.1, 1.1, 1.1)):
+        blocks += [
+            f'  {{ do = "set", signal = "demand{c + 1}", value = {demands[c] * f:.1f} }},'
+            for c, f in enumerate(factors)
+        ]
+        blocks.append('  { do = "wait", time = 120 },')
+    each = (1, 2, 3)
+    return _write(
+        folder / "district-heating.toml",
+        "District heating MPC",
+        "Tune an MPC's horizons and weights for time on specification. A stand-in plant.",
+        f'''[plant]
+time_unit = "min"
+sample_time = 1
+equations = """
+{equations(True)}
+"""
+parameters = {{ horizon = 6, moves = 2, peak_weight = 0.05, pump_weight = 0.5, valve_weight = 0.5, valve_moves = 100.0 }}
+inputs = {{ {moved}, {", ".join(f"demand{c} = {demands[c - 1]}" for c in each)} }}
+start = {{ {start} }}
+units = {{ {", ".join(f'heat{c} = "MW"' for c in each)}, base_load = "MW", peak_load = "MW" }}
+
+# The controller predicts with the same network, less the pipes' dead times.
+[model]
+equations = """
+{equations(False)}
+"""
+inputs = {{ {moved} }}
+start = {{ {start} }}
+
+[controller]
+kind = "mpc"
+sample_time = 2
+horizon = "horizon"
+moves = "moves"
+correction_gain = 0.2
+{chr(10).join(f'track.heat{c} = {{ reference = "demand{c}" }}' for c in each)}
+manipulate.base_load = {{ min = 5, max = 40, rate = 2, move_weight = 0.05 }}
+manipulate.peak_load = {{ min = 0, max = 8, rate = 1, move_weight = 0.05, weight = "peak_weight" }}
+manipulate.valve = {{ min = 0.1, max = 1, rate = 0.1, move_weight = "valve_moves", weight = "valve_weight" }}
+manipulate.pump = {{ min = 0.3, max = 1.6, rate = 0.1, move_weight = 5, weight = "pump_weight" }}
+
+[[sequence]]
+name = "demand changes"
+blocks = [
+{chr(10).join(blocks)}
+]
+
+[variables]
+horizon = {{ min = 3, max = 25, integer = true }}
+moves = {{ min = 1, max = 5, integer = true }}
+peak_weight = {{ min = 1e-4, max = 1 }}
+pump_weight = {{ min = 1e-3, max = 10 }}
+valve_weight = {{ min = 1e-3, max = 10 }}
+valve_moves = {{ min = 0.1, max = 1000 }}
+
+[measures]
+{chr(10).join(f'consumer{c} = {{ kind = "income", signal = "heat{c}", reference = "demand{c}", band = 0.1, price = 1 }}' for c in each)}
+''',
+        'name = "simplex"\ntolerance = 0.002',
+    )
+
+
+def _write(path: Path, name: str, description: str, body: str, engine: str = 'name = "irt"') -> Path:
     path.write_text(
-        f'format = 1\nname = "{name}"\ndescription = "{description}"\n\n{body}\n[engine]\nname = "irt"\n',
+        f'format = 1\nname = "{name}"\ndescription = "{description}"\n\n{body}\n[engine]\n{engine}\n',
         "utf-8",
     )
     return path

@@ -13,11 +13,7 @@ PAIRS = 6
 
 def checks_needed(context: Context) -> int:
     """The simulations to keep back for `confirm`: none without noise, and never much of the budget."""
-    return (
-        2 * min(PAIRS, context.budget // 16)
-        if context.evaluator.tracer.has_noise and context.budget >= 32
-        else 0
-    )
+    return 2 * min(PAIRS, context.budget // 16) if context.evaluator.has_noise and context.budget >= 32 else 0
 
 
 def confirm(context: Context, start: Evaluation, answer: Evaluation) -> tuple[Evaluation, list[Table]]:
@@ -26,7 +22,7 @@ def confirm(context: Context, start: Evaluation, answer: Evaluation) -> tuple[Ev
     from scipy import stats
 
     pairs = min(PAIRS, context.remaining // 2)
-    if not context.evaluator.tracer.has_noise or answer.parameters == start.parameters:
+    if not context.evaluator.has_noise or answer.parameters == start.parameters:
         return answer, []
     if pairs < 2:
         context.warn("The budget left no room to confirm the result on fresh noise.")

@@ -2,19 +2,22 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from tunewright.backends import Trace
 from tunewright.case.schema import Case
-from tunewright.control import Control, Event, Message, Progress, Shown
+from tunewright.control import Control, Event, Message, Progress, Question, Shown
 from tunewright.engine import Result
-from tunewright.errors import RunError
+from tunewright.errors import CaseError, RunError
 from tunewright.evaluation import Evaluation, Evaluator, runs_away, weighted_cost
+from tunewright.manual import ManualEvaluator
 from tunewright.store import RunStore
-from tunewright.trace import Trace
 from tunewright.trends import history_charts, signal_charts, signal_table
 from tunewright.views import Chart, Table, merge_charts
 
@@ -24,6 +27,13 @@ _REDRAW = 0.25  # seconds between live trends, at least
 
 class BudgetSpent(Exception):
     """No simulation is left."""
+
+
+class Waiting(Exception):
+    """A question has come up, and nobody is there to answer it."""
+
+    def __init__(self, question: Question) -> None:
+        self.question = question
 
 
 class Context:
@@ -56,15 +66,59 @@ class Context:
         self._history: dict[tuple[str, str], list[float]] = {}
         self._counts: list[float] = []
         self._next_redraw = 0.0
+        self.given_answer: dict[str, Any] | None = None  # to the first question not yet answered
+        self._answers: list[dict[str, Any]] = store.get("answers", []) if store else []
+        self._asked, self._stored_count = 0, store.last_evaluation() if store else 0
+        past = store.decisions() if store else []
+        self._past_weights = {
+            each["iteration"]: each["weights"] for each in past if each["kind"] == "live weights"
+        }
         self._kept_back = 0
         self._kept_charts: list[Chart] = []
 
     @cached_property
     def evaluator(self) -> Evaluator:
+        if self.case.plant and self.case.plant.kind == "manual":
+            return ManualEvaluator(self.case, self.ask)
         evaluator = Evaluator(self.case, self.workers, self.control.cancel)
-        for plan in evaluator.tracer.longest:
+        for plan in evaluator.plans:
             self.warn(*plan.warnings)
         return evaluator
+
+    def close(self) -> None:
+        if "evaluator" in vars(self):
+            self.evaluator.close()
+
+    def ask(
+        self, question: Question, read: Callable[[Path], dict[str, float]] | None = None
+    ) -> dict[str, Any]:
+        """The user's answer, which is stored, so that a resumed run does not ask again. `read` takes the
+        numbers from a file."""
+        self._asked += 1
+        while self._asked > len(self._answers):
+            if not self.control.is_attended and self.given_answer is None:
+                raise Waiting(question)
+            answer, self.given_answer = (
+                {"choice": question.choices[0]} | (self.given_answer or self.control.ask(question)),
+                None,
+            )
+            try:
+                if "file" in answer and read:
+                    answer = {"choice": question.choices[0], "numbers": read(Path(answer["file"]))}
+                for name in question.numbers if answer["choice"] == question.choices[0] else ():
+                    if name not in answer.get("numbers", {}):
+                        raise CaseError(
+                            f"the answer needs a value for each of: {', '.join(question.numbers)}."
+                        )
+            except CaseError as error:
+                if not self.control.is_attended:
+                    raise
+                self.emit(Message(str(error), is_warning=True))
+                continue
+            self._answers.append(answer)
+            if self.store:
+                self.store.set(answers=self._answers)
+        return self._answers[self._asked - 1]
 
     @property
     def remaining(self) -> int:
@@ -97,13 +151,39 @@ class Context:
         self.checkpoint()
         allowed = sets[: self.remaining]
         seeds = ([self.seed] * len(sets) if seeds is None else seeds)[: len(allowed)]
+        first, evaluator, store = self.simulations + 1, self.evaluator, self.store
+        stored = [
+            self._restore(first + i, values, seed)
+            for i, (values, seed) in enumerate(zip(allowed, seeds, strict=True))
+        ]
+        new = [i for i, evaluation in enumerate(stored) if evaluation is None]
+
+        def keep(i: int, evaluation: Evaluation) -> None:
+            if store:
+                store.add_evaluation(first + new[i], evaluation, evaluator.pack(evaluation))
+
         evaluations = []
-        for evaluation in self.evaluator.evaluate(allowed, seeds):
-            evaluations.append(self._count(evaluation))
-            self.checkpoint()
+        with closing(evaluator.evaluate([allowed[i] for i in new], [seeds[i] for i in new], keep)) as made:  # type: ignore[type-var]
+            for evaluation in stored:
+                evaluations.append(self._count(evaluation or next(made)))
+                self.checkpoint()
         if len(allowed) < len(sets):
             raise BudgetSpent
         return evaluations
+
+    def _restore(self, number: int, values: Mapping[str, float], seed: int) -> Evaluation | None:
+        """From the run that is being resumed. None if it has to be made, or is quicker made than stored."""
+        if not self.store or number > self._stored_count or not (row := self.store.evaluation(number)):
+            return None
+        if row["parameters"] != dict(values) or row["seed"] != seed:
+            raise RunError(
+                f"The run cannot be resumed: simulation {number} is not the one stored. Another version made it."
+            )
+        if self.evaluator.plant.kind == "manual":
+            return None  # its stored answers are asked for again, in order
+        if row["failure"]:
+            return Evaluation(dict(values), seed, failure=row["failure"])
+        return self.evaluator.unpack(values, seed, row["signals"]) if row["signals"] else None
 
     def _count(self, evaluation: Evaluation) -> Evaluation:
         self.simulations += 1
@@ -114,8 +194,6 @@ class Context:
             evaluation = replace(evaluation, cost=weighted_cost(evaluation.measures, self.weights))
             if self.best is None or self.rank(evaluation) < self.rank(self.best):
                 self.best = evaluation
-        if self.store:
-            self.store.add_evaluation(self.simulations, evaluation)
         self.emit(Progress(self.simulations, self.budget, self.latest.cost if self.latest else None))
         return evaluation
 
@@ -148,7 +226,9 @@ class Context:
             self._draw(standing, with_signals=moved or self.control.is_paused)
             self._next_redraw = time.monotonic() + max(_REDRAW, 4 * (time.monotonic() - began))
         self.emit(Progress(self.simulations, self.budget, standing.cost))
-        if self.control.weights and self.weights | self.control.weights != self.weights:
+        if len(self._counts) in self._past_weights:
+            self.weights = self._past_weights[len(self._counts)]
+        elif self.simulations >= self._stored_count and self.weights | self.control.weights != self.weights:
             self.weights = self.weights | self.control.weights
             self.log("The weights were changed.")
             if self.store:
@@ -164,7 +244,9 @@ class Context:
 
     @cached_property
     def _before(self) -> list[Trace]:
-        return self.evaluator.traces(self.case.start_values, self.first.seed if self.first else self.seed)
+        if self.first and self.first.failure and not self.evaluator.is_cheap:
+            return []
+        return list(self.evaluator.traces_of(self.first or Evaluation(self.case.start_values, self.seed)))
 
     def _draw(self, standing: Evaluation, with_signals: bool = True) -> list[Trace]:
         traces = list(self.evaluator.traces_of(standing)) if with_signals else []
@@ -202,6 +284,8 @@ class Context:
         if bounded:
             self.warn(f"Left on a bound: {', '.join(bounded)}. The best value may lie beyond it.")
         tables = self.margin_tables(answer, self.warn)
+        if traces and self._before:
+            tables += self.evaluator.tracer.backend.compare(self._before, traces)
         first = self.first if self.first and not self.first.failure else None
         return Result(
             stopped,

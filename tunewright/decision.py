@@ -80,6 +80,8 @@ class Decision:
             raise CaseError(
                 "there is nothing to decide: this is not the result of tuning this case's variables."
             )
+        if case.plant and case.plant.kind in ("manual", "opcua"):
+            raise CaseError("decisions need a plant that can be simulated.")
         self._context = context = Context(case, seed, control=_control)
         self._threads = ThreadpoolController()
         self._before = context.evaluator.traces(case.start_values, seed)

@@ -1,21 +1,23 @@
 """From parameter values to measures and cost."""
 
+import json
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tunewright.arrays import Array
+from tunewright.backends import Trace
 from tunewright.cancelling import CancelFlag
 from tunewright.case.checks import require_plant
 from tunewright.case.schema import Case
 from tunewright.errors import CaseError
 from tunewright.measures.kinds import total
 from tunewright.measures.pairing import Gauge
-from tunewright.trace import Trace, Tracer
+from tunewright.trace import Tracer
 from tunewright.views import Chart
 
 
@@ -59,6 +61,12 @@ class Evaluator:
             raise CaseError("there is no sequence to simulate. Add one.", ("sequence",), file=case.path.name)
         self.workers = workers or os.cpu_count() or 1
         self.tracer = Tracer(case, cancel or CancelFlag())
+        backend, self.plans = self.tracer.backend, self.tracer.longest
+        self.has_noise = self.tracer.has_noise or backend.has_own_noise
+        self.is_repeatable = not backend.has_own_noise
+        self.is_exact, self.is_cheap = backend.is_exact, backend.is_cheap
+        # How near a sample may be: another simulator's tolerances and printed digits would drown a very near one.
+        self.probe_range = (1e-8, 1e-3) if self.is_exact else (1e-3, 2e-2)
         self.gauges = {name: Gauge(case, name, self.tracer.longest) for name in case.measures}
         self._watched: dict[tuple[str, str], int] = {}
         self._needed: dict[int, list[str]] = {}
@@ -67,6 +75,12 @@ class Evaluator:
                 name for gauge in self.gauges.values() if index in gauge.sequences for name in gauge.names
             }
             self._needed[index] = [name for name in self.plant.signals if name in names]
+
+        if not self.is_cheap:
+            self._needed = dict.fromkeys(range(len(self.plans)), list(self.plant.signals))
+
+    def close(self) -> None:
+        self.tracer.backend.close()
 
     def watch(self, charts: Iterable[Chart]) -> None:
         """Have evaluations keep the signals of these charts too, but for the minor ones."""
@@ -79,27 +93,41 @@ class Evaluator:
     def traces_of(self, evaluation: Evaluation) -> Sequence[Trace]:
         return evaluation.traces or self.traces(evaluation.parameters, evaluation.seed)
 
-    def evaluate(self, sets: Sequence[Mapping[str, float]], seeds: Sequence[int]) -> Iterator[Evaluation]:
-        """In the order given, each as soon as it is ready."""
-        size = self.tracer.group_size
-        groups = [(sets[i : i + size], seeds[i : i + size]) for i in range(0, len(sets), size)]
-        if len(groups) == 1 or self.workers == 1 or not self.tracer.is_worth_threads:
-            for group in groups:
-                yield from self._evaluate_group(*group)
+    def evaluate(
+        self,
+        sets: Sequence[Mapping[str, float]],
+        seeds: Sequence[int],
+        finished: Callable[[int, Evaluation], None] | None = None,
+    ) -> Iterator[Evaluation]:
+        """In the order given. `finished` hears of each the moment it is ready, on whichever thread made it."""
+        backend = self.tracer.backend
+
+        def evaluate_group(first: int) -> list[Evaluation]:
+            group = slice(first, first + backend.group_size)
+            traces = {
+                index: self.tracer.run(index, sets[group], seeds[group], names)
+                for index, names in self._needed.items()
+            }
+            evaluations = []
+            for i, (values, seed) in enumerate(zip(sets[group], seeds[group], strict=True)):
+                evaluations.append(
+                    self.judge(values, seed, {index: lanes[i] for index, lanes in traces.items()})
+                )
+                if finished:
+                    finished(first + i, evaluations[-1])
+            return evaluations
+
+        firsts = range(0, len(sets), backend.group_size)
+        if len(firsts) < 2 or self.workers == 1 or not backend.is_parallel:
+            for first in firsts:
+                yield from evaluate_group(first)
             return
         pool = ThreadPoolExecutor(self.workers, "tunewright-simulation")
         try:
-            for evaluations in pool.map(lambda group: self._evaluate_group(*group), groups):
+            for evaluations in pool.map(evaluate_group, firsts):
                 yield from evaluations
         finally:
             pool.shutdown(cancel_futures=True)
-
-    def _evaluate_group(self, sets: Sequence[Mapping[str, float]], seeds: Sequence[int]) -> list[Evaluation]:
-        traces = {index: self.tracer.run(index, sets, seeds, names) for index, names in self._needed.items()}
-        return [
-            self.judge(values, seed, {index: lanes[i] for index, lanes in traces.items()})
-            for i, (values, seed) in enumerate(zip(sets, seeds, strict=True))
-        ]
 
     def traces(self, values: Mapping[str, float], seed: int) -> list[Trace]:
         """Every signal of every sequence."""
@@ -134,4 +162,39 @@ class Evaluator:
             "",
             warnings,
             watched,
+            () if self.is_cheap else tuple(traces.values()),
         )
+
+    def pack(self, evaluation: Evaluation) -> bytes | None:
+        """Its signals, where simulating them again would be dear."""
+        if not evaluation.traces:
+            return None
+        arrays = {
+            f"{i}/{name}": values
+            for i, trace in enumerate(evaluation.traces)
+            for name, values in trace.signals.items()
+        }
+        settled = [
+            [placed.end - placed.begin for placed in trace.plan.settles] for trace in evaluation.traces
+        ]
+        heading = json.dumps(
+            {"lengths": {key: len(values) for key, values in arrays.items()}, "settled": settled}
+        )
+        return heading.encode() + b"\n" + np.concatenate(list(arrays.values())).astype("<f8").tobytes()
+
+    def unpack(self, values: Mapping[str, float], seed: int, packed: bytes) -> Evaluation:
+        text, _, body = packed.partition(b"\n")
+        heading, traces = json.loads(text), {}
+        parts = np.split(np.frombuffer(body, "<f8"), np.cumsum(list(heading["lengths"].values()))[:-1])
+        for i, settled in enumerate(heading["settled"]):
+            signals = {
+                key.partition("/")[2]: part
+                for key, part in zip(heading["lengths"], parts, strict=True)
+                if key.startswith(f"{i}/")
+            }
+            traces[i] = Trace(
+                self.tracer.plan(i, tuple(settled)) if settled else self.plans[i],
+                self.tracer.values(i, values),
+                signals,
+            )
+        return self.judge(values, seed, traces)

@@ -44,6 +44,11 @@ class StoredRun:
         return f"Run {self.folder.name}"
 
     @property
+    def is_unfinished(self) -> bool:
+        stopped = (self.facts.get("summary") or {}).get("stopped", "stopped")
+        return "case" in self.facts and stopped.startswith(("stopped", "waiting"))
+
+    @property
     def outcome(self) -> str:
         if not (summary := self.facts.get("summary")):
             return "failed" if self.facts.get("error") else "unfinished"

@@ -74,7 +74,7 @@ class _Planner:
     def __init__(self, case: Case, plant: Plant, settled: Iterable[float]) -> None:
         self.case, self.plant, self.settled = case, plant, iter(settled)
         self.plan, self.now, self.settles = Plan(plant.sample_time), 0.0, 0
-        self.has_recorded = False
+        self.has_recorded, self.is_static = False, plant.is_static and case.controller is None
 
     def lay_out(self, index: int) -> Plan:
         plan, dt, key = self.plan, self.plant.sample_time, ("sequence", index, "blocks")
@@ -84,7 +84,7 @@ class _Planner:
         # A logger's jitter must not cost a whole sample, so what is due just after one counts as on it.
         plan.slack = 0.1 * dt
         plan.time = np.arange(math.ceil(self.now / dt - 1e-6) + 1) * dt
-        if self.plant.system.is_static:
+        if self.is_static:
             self.add_data_times()
         if self.has_recorded and self.now > 0 and plan.record >= self.now:
             raise CaseError("no time passes after 'record', so there is nothing to measure.", key)
@@ -144,6 +144,8 @@ class _Planner:
             raise CaseError(f"{cause} Shorten it or raise sample_time.", key)
 
     def check_input(self, name: str, key: Key) -> None:
+        if self.case.controller and name in self.case.controller.manipulate:
+            raise CaseError(f"'{name}' is moved by the controller, so a sequence cannot move it too.", key)
         if name in self.plant.inputs:
             return
         if name in self.plant.signals:
@@ -157,7 +159,8 @@ class _Planner:
     def replay(self, block: blocks.Replay, key: Key) -> None:
         data, warnings = case_data(self.case, block.data, (*key, "data")), self.plan.warnings
         if block.inputs is None:
-            tags = {name: tag for name in self.plant.inputs if (tag := data.find(name))}
+            moved = self.case.controller.manipulate if self.case.controller else {}
+            tags = {name: tag for name in self.plant.inputs if name not in moved and (tag := data.find(name))}
             if self.plant.inputs and not tags:
                 warnings.append(f"no column of '{block.data}' is named like an input, so it drives none.")
         else:
@@ -192,7 +195,7 @@ class _Planner:
                 f"'{tag.name}' has a gap of {gaps.max():g} {unit}, through which the input '{name}' is held at "
                 "its last value. Replay the periods before and after it separately."
             )
-        if usual < 0.9 * self.plant.sample_time and not self.plant.system.is_static:
+        if usual < 0.9 * self.plant.sample_time and not self.is_static:
             self.plan.warnings.append(
                 f"the rows of '{tag.name}' are {usual:g} {unit} apart, closer than sample_time, so some are skipped."
             )

@@ -1,12 +1,14 @@
 """A run on disk: one SQLite file, added to as the run goes."""
 
+import hashlib
 import json
 import platform
 import sqlite3
 import threading
+import tomllib
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import fields, is_dataclass
 from datetime import datetime
 from importlib.metadata import PackageNotFoundError, version
@@ -16,6 +18,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 import tunewright
+from tunewright.case.edits import flatten
 from tunewright.case.schema import Case
 from tunewright.engine import Result
 from tunewright.errors import CaseError, RunError
@@ -27,11 +30,11 @@ if TYPE_CHECKING:
 RUN_FORMAT = 1
 FILE_NAME = "run.sqlite"
 _TABLES = """
-CREATE TABLE facts (name TEXT PRIMARY KEY, value TEXT);
-CREATE TABLE evaluations (number INTEGER PRIMARY KEY, parameters TEXT, seed INTEGER, measures TEXT,
+CREATE TABLE IF NOT EXISTS facts (name TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE IF NOT EXISTS evaluations (number INTEGER PRIMARY KEY, parameters TEXT, seed INTEGER, measures TEXT,
                           failure TEXT, signals BLOB);
-CREATE TABLE decisions (number INTEGER PRIMARY KEY, content TEXT);
-CREATE TABLE arrays (number INTEGER PRIMARY KEY, content BLOB);
+CREATE TABLE IF NOT EXISTS decisions (number INTEGER PRIMARY KEY, content TEXT);
+CREATE TABLE IF NOT EXISTS arrays (number INTEGER PRIMARY KEY, content BLOB);
 """
 _RECORDS: dict[str, Any] = {record.__name__: record for record in (Result, Chart, Series, Table)}
 
@@ -46,37 +49,91 @@ def versions() -> dict[str, str]:
     return found
 
 
+def file_digests(case: Case) -> dict[str, str]:
+    digests = {}
+    for name in case.files:
+        with (case.path.parent / name).open("rb") as file:
+            digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
+    return digests
+
+
 class RunStore:
     """`facts` are named JSON values: the case as it was, versions, seed, status, note and result."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self._lock = folder, threading.RLock()
+        self._hold: Any = None
         with self._using():
             self._database = sqlite3.connect(
                 folder / FILE_NAME, check_same_thread=False, isolation_level=None
             )
 
     @classmethod
-    def create(cls, folder: Path, case: Case, seed: int, budget: int) -> Self:
+    def begin(cls, folder: Path, case: Case, seed: int | None, budget: int, resume: bool = False) -> Self:
+        """Take the folder for a new run, or for going on with the one in it. One process can hold it at a time."""
+        from filelock import FileLock, Timeout
+
+        if resume and not folder.is_dir():
+            raise CaseError("there is no run to resume in this folder.", file=str(folder))
+        hold = FileLock(folder / "run.lock", timeout=0, thread_local=False)
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            (folder / FILE_NAME).touch(exist_ok=False)
+            hold.acquire()
+        except Timeout:
+            raise CaseError("another process is writing this run.", file=str(folder)) from None
         except OSError as error:
-            taken = (folder / FILE_NAME).exists()
-            cause = "it already holds a run; choose another." if taken else f"{error.strerror}."
-            raise CaseError(f"the run cannot be stored in this folder: {cause}", file=str(folder)) from None
-        store = cls(folder)
-        with store._using():
-            store._database.executescript(f"PRAGMA journal_mode=WAL; PRAGMA synchronous=NORMAL; {_TABLES}")
-        started = datetime.now().astimezone().isoformat(timespec="seconds")
-        facts = {
-            "case": case.text,
-            "case_file": case.path.name,
-            "title": case.title,
-            "engine": case.engine_name,
-        }
-        store.set(format=RUN_FORMAT, seed=seed, budget=budget, started=started, versions=versions(), **facts)
+            raise CaseError(
+                f"the run cannot be stored in this folder: {error.strerror}.", file=str(folder)
+            ) from None
+        with ExitStack() as undo:
+            undo.callback(hold.release)
+            store = cls(folder)
+            undo.callback(store.close)
+            # A simulation that takes minutes is worth waiting for the disk; one that takes a millisecond is not.
+            care = "NORMAL" if case.plant and case.plant.kind == "equations" else "FULL"
+            with store._using():
+                store._database.executescript(
+                    f"PRAGMA journal_mode=WAL; PRAGMA synchronous={care}; BEGIN; {_TABLES} COMMIT;"
+                )
+            if store.get("format") is None:
+                started = datetime.now().astimezone().isoformat(timespec="seconds")
+                facts = {
+                    "case": case.text,
+                    "files": file_digests(case),
+                    "title": case.title,
+                    "engine": case.engine_name,
+                }
+                store.set(
+                    format=RUN_FORMAT,
+                    seed=seed or 0,
+                    budget=budget,
+                    started=started,
+                    versions=versions(),
+                    **facts,
+                )
+            elif not resume:
+                raise CaseError(
+                    "this folder already holds a run. Choose another, or resume it.", file=str(folder)
+                )
+            elif change := store._change_since(case, seed):
+                raise CaseError(f"the run cannot be resumed, because {change}.", file=str(folder))
+            undo.pop_all()
+        store._hold = hold
         return store
+
+    def _change_since(self, case: Case, seed: int | None) -> str:
+        if self.get("format") > RUN_FORMAT:
+            return "a newer Tunewright made it"
+        if seed not in (None, self.get("seed")):
+            return f"its seed was {self.get('seed')}"
+        was, now = (flatten(tomllib.loads(text)) for text in (self.get("case"), case.text))
+        for key in was | now:
+            if was.get(key) != now.get(key) and key not in ("name", "description", "engine.budget"):
+                return f"the case has changed: {key} was {was.get(key, 'absent')}, and is {now.get(key, 'absent')}"
+        changed = [
+            name for name, digest in file_digests(case).items() if self.get("files").get(name) != digest
+        ]
+        return f"the file {changed[0]} has changed" if changed else ""
 
     @classmethod
     def open(cls, folder: Path) -> Self:
@@ -106,6 +163,8 @@ class RunStore:
     def close(self) -> None:
         with self._lock:
             self._database.close()
+            if self._hold:
+                self._hold.release()
 
     @contextmanager
     def _using(self) -> Iterator[None]:
@@ -159,10 +218,22 @@ class RunStore:
             arrays[number] = np.frombuffer(zlib.decompress(content), "<f8")
         return arrays[number]
 
-    def add_evaluation(self, number: int, evaluation: "Evaluation") -> None:
+    def add_evaluation(self, number: int, evaluation: "Evaluation", signals: bytes | None) -> None:
         parameters, measures = json.dumps(evaluation.parameters), json.dumps(evaluation.measures)
-        statement = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?, ?, NULL)"
-        self._query(statement, number, parameters, evaluation.seed, measures, evaluation.failure)
+        statement = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)"
+        self._query(statement, number, parameters, evaluation.seed, measures, evaluation.failure, signals)
+
+    def last_evaluation(self) -> int:
+        return int(self._query("SELECT coalesce(max(number), 0) FROM evaluations")[0][0])
+
+    def evaluation(self, number: int) -> dict[str, Any] | None:
+        rows = self._query(
+            "SELECT parameters, seed, failure, signals FROM evaluations WHERE number = ?", number
+        )
+        return next(
+            ({"parameters": json.loads(p), "seed": s, "failure": f, "signals": b} for p, s, f, b in rows),
+            None,
+        )
 
     def evaluations(self) -> list[dict[str, Any]]:
         rows = self._query(

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from tunewright.case.base import validate
+from tunewright.case.edits import flatten
 from tunewright.case.schema import Case
 from tunewright.data.dataset import Dataset
 from tunewright.engine import Result
@@ -81,18 +82,6 @@ def run_tables(run: StoredRun) -> list[Table]:
         + decision_tables(run.decisions)
         + searched
     )
-
-
-def flatten(content: Any, path: str = "") -> dict[str, str]:
-    if isinstance(content, dict):
-        parts = [flatten(value, f"{path}.{key}".removeprefix(".")) for key, value in content.items()]
-    elif isinstance(content, list):
-        parts = [flatten(value, f"{path}[{i + 1}]") for i, value in enumerate(content)]
-    elif isinstance(content, str) and "\n" in content.strip():
-        return {f"{path}, line {i + 1}": line for i, line in enumerate(content.splitlines())}
-    else:
-        return {path: number_text(float(content) if type(content) is int else content, 10)}
-    return {key: value for part in parts for key, value in part.items()}
 
 
 def differences(runs: Mapping[str, tuple[str, int, Result]]) -> list[Table]:

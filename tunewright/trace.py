@@ -1,51 +1,31 @@
 """Run a case's sequences on its plant."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache, lru_cache, partial
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from tunewright.arrays import Array
+from tunewright.backends import Request, Trace, make_backend
 from tunewright.cancelling import CancelFlag
 from tunewright.case import blocks
 from tunewright.case.schema import Case
 from tunewright.drive import build_drive, is_random
 from tunewright.sequence import Plan, plan_sequence
 
-if TYPE_CHECKING:
-    from tunewright.margins import Margin
-
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """One sequence, simulated once."""
-
-    plan: Plan
-    values: Mapping[str, float]
-    signals: dict[str, Array]
-    failure: str = ""
-    warnings: list[str] = field(default_factory=list)
-    margins: Callable[[], dict[str, "Margin"]] = dict  # worked out when asked for
-
 
 class Tracer:
     def __init__(self, case: Case, cancel: CancelFlag) -> None:
-        from tunewright.simulation.lowering import LANES
-        from tunewright.simulation.solver import Solver
-
         assert case.plant is not None
         self.case, self.plant = case, case.plant
-        self.solver, self.group_size = Solver(case.plant, cancel), LANES
         self.plan = lru_cache(maxsize=len(case.sequences) + 16)(lambda *args: plan_sequence(case, *args))
         self._drive = lru_cache(maxsize=len(case.sequences) + 4)(self._build_drive)
         self.longest = [self.plan(index, ()) for index in range(len(case.sequences))]
-        # Short simulations spend their time in Python, where threads only queue for the GIL.
-        operations = self.solver.graph.rate.n_instructions() + 50 * self.solver.kernel.delays
-        self.is_worth_threads = operations * sum(len(plan.time) for plan in self.longest) > 100_000
-        self.is_exact = True  # results repeat to the last digit, and are smooth in the parameters
+        self.backend = make_backend(case, cancel, sum(len(plan.time) for plan in self.longest))
         self.has_noise = any(map(is_random, self.longest))
+
+    def values(self, index: int, changes: Mapping[str, float]) -> dict[str, float]:
+        return self.plant.values | dict(changes) | self.case.sequences[index].parameters
 
     def _build_drive(self, plan: Plan, inputs: tuple[float, ...], seed: tuple[int, int]) -> Array:
         return build_drive(plan, dict(zip(self.plant.inputs, inputs, strict=True)), seed)
@@ -53,10 +33,8 @@ class Tracer:
     def run(
         self, index: int, sets: Sequence[Mapping[str, float]], seeds: Sequence[int], names: Sequence[str]
     ) -> list[Trace]:
-        """Sequence `index` for up to `group_size` parameter sets, keeping the inputs and the signals `names`."""
-        values = [
-            self.plant.values | dict(changes) | self.case.sequences[index].parameters for changes in sets
-        ]
+        """Sequence `index` for a group of parameter sets, keeping the inputs and the signals `names`."""
+        values = [self.values(index, changes) for changes in sets]
         settled: list[tuple[float, ...]] = [() for _ in sets]
         warnings: list[list[str]] = [[] for _ in sets]
         for number in range(len(self.longest[index].settles)):
@@ -94,24 +72,10 @@ class Tracer:
                 drive = drive[:, : max(1, plan.sample(plan.settles[until_settle].end))].copy()
             drives.append(drive)
         start = self.plant.start | self.case.sequences[index].start
-        jobs = [self.solver.job(known, start, drive) for known, drive in zip(values, drives, strict=True)]
-        traces = []
-        for plan, known, drive, job, solution in zip(
-            plans, values, drives, jobs, self.solver.solve(jobs, names), strict=True
-        ):
-            signals = {} if solution.signals is None else dict(zip(names, solution.signals, strict=True))
-            signals.update(zip(self.plant.inputs, drive[1:], strict=True))
-            traces.append(
-                Trace(
-                    plan,
-                    known,
-                    signals,
-                    solution.failure,
-                    [],
-                    cache(partial(self.solver.margins, job, solution)),
-                )
-            )
-        return traces
+        return self.backend.run(
+            [Request(*each) for each in zip(plans, values, [start] * len(plans), drives, seeds, strict=True)],
+            names,
+        )
 
 
 def _settling_time(trace: Trace, number: int, names: Sequence[str]) -> tuple[float, bool]:

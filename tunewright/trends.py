@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from tunewright.arrays import Array
+from tunewright.backends import Trace
 from tunewright.case import blocks
 from tunewright.case.schema import Case
 from tunewright.evaluation import Evaluator
 from tunewright.sequence import Plan
-from tunewright.trace import Trace
 from tunewright.views import Chart, Series, Style
 
 _MOST_MARKS = 60
@@ -31,14 +31,18 @@ def signal_charts(evaluator: Evaluator, now: Sequence[Trace], before: Sequence[T
             name for name in plant.signals if name in plant.held and np.ptp(trace.signals.get(name, 0))
         ]
         major = list(dict.fromkeys([*(references or plant.signals), *controls, *moving]))[:6]
-        marks = event_marks(trace.plan)
+        marks = event_marks(trace.plan) + trace.marks
         shades = [(0.0, trace.plan.record, "not recorded")] if trace.plan.record else []
         for name in dict.fromkeys([*major, *plant.signals, *plant.inputs]):
             if name not in trace.signals:
                 continue
             style: Style = "steps" if name in plant.held else "line"
-            series = list(references.get(name, []))
-            if before and name in before[index].signals and name not in plant.inputs:
+            series = [*references.get(name, []), *trace.overlays.get(name, [])]
+            if (
+                before
+                and name in before[index].signals
+                and (name not in plant.inputs or name in trace.overlays)
+            ):
                 series.append(
                     Series("before", before[index].plan.time, before[index].signals[name], "before", style)
                 )
@@ -95,6 +99,8 @@ def event_marks(plan: Plan) -> list[tuple[float, str]]:
 
 def signal_table(traces: Sequence[Trace]) -> dict[str, Array]:
     """The sequences end to end, each from time 0; several get a last column that numbers them."""
+    if not traces:
+        return {}
     table = {"time": np.concatenate([trace.plan.time for trace in traces])}
     for name in traces[0].signals:
         table[name] = np.concatenate([t.signals.get(name, np.full(len(t.plan.time), np.nan)) for t in traces])

@@ -13,6 +13,8 @@ from widgets.theme import icon
 
 PARTS = {
     "Plant": "plant",
+    "Model": "model",
+    "Controller": "controller",
     "Data": "data",
     "Sequences": "sequence",
     "Variables": "variables",
@@ -86,7 +88,8 @@ class WorkspaceTree(QWidget):
         for path in paths:
             case = self._add(self.view.invisibleRootItem(), Node(path, "Case"), path.stem, "case")
             for part, key in PARTS.items():
-                self._add(case, Node(path, part), part, key)
+                parent = self.items[Node(path, "Plant")] if part in ("Model", "Controller") else case
+                self._add(parent, Node(path, part), part, key)
             if Node(path, "Runs") in opened:
                 self.list_runs(path)
             elif run_folders(path):

@@ -33,14 +33,14 @@ class TrustSearch(Search):
     ) -> None:
         super().__init__(context, space, start, goal)
         self.current, self.tolerance, self.looks_far = start, tolerance, looks_far
+        self.is_real = context.evaluator.plant.kind in ("manual", "opcua")  # no wide moves on a real plant
         self.model = LocalModel(context.case, self.centre, start)
-        self.first_radius = 0.4 * math.sqrt(len(space))
+        self.first_radius = (0.2 if self.is_real else 0.4) * math.sqrt(len(space))
         self.staleness = np.full(len(space), np.inf)  # how far the centre has moved since each was probed
         self.probe_sizes = np.ones(len(space))
         self.last_step = np.zeros(len(space))
         self.narrowing = np.ones(len(space))
-        # Another simulator's own tolerances and printed digits would drown a very close sample.
-        self.probe_range = (1e-8, 1e-3) if context.evaluator.tracer.is_exact else (1e-3, 2e-2)
+        self.probe_range = context.evaluator.probe_range
         self._sloped: tuple[Array, dict[str, Array]] | None = None
         self.aim(goal)
 
@@ -183,8 +183,10 @@ class TrustSearch(Search):
 
     def iterate(self) -> str | None:
         if np.isinf(self.staleness).any():
-            if runs_away(self.current, self.goal.measures) and self.poll(
-                self.wide_moves(np.arange(len(self.space)))
+            if (
+                not self.is_real
+                and runs_away(self.current, self.goal.measures)
+                and self.poll(self.wide_moves(np.arange(len(self.space))))
             ):
                 return None
             self.refresh(everything=True)

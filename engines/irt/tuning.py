@@ -81,8 +81,8 @@ class Tuning:
         return weights
 
     def start_repeats(self) -> bool:
-        context, start, tracer = self.context, self.start, self.context.evaluator.tracer
-        if not tracer.has_noise or (tracer.is_exact and self.settings.same_noise):
+        context, start, evaluator = self.context, self.start, self.context.evaluator
+        if not evaluator.has_noise or (evaluator.is_repeatable and self.settings.same_noise):
             return True
         seeds = [start.seed] if self.settings.same_noise else context.fresh_seeds(1)
         (again,) = context.evaluate([start.parameters], seeds)

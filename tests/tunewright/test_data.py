@@ -49,9 +49,10 @@ def test_reference_logs():
     assert any("888.8, likely a sentinel" in text for text in all_warnings(solar))
     assert len(opened("tclab/step.csv").tags["T1"].time) == 901
     plant = opened("tennessee-eastman/d00_te.dat")
-    assert pytest.approx(
-        np.loadtxt(shared("data/tennessee-eastman/d00_te.dat"))
-    ) == np.array([tag.values for tag in plant.tags.values()]).T
+    assert (
+        pytest.approx(np.loadtxt(shared("data/tennessee-eastman/d00_te.dat")))
+        == np.array([tag.values for tag in plant.tags.values()]).T
+    )
 
 
 TIMES = [datetime(2026, 3, 13, 11, 59) + timedelta(minutes=i) for i in range(3)]

@@ -47,7 +47,8 @@ def test_a_crossed_plant_is_paired_across_and_tuned_within_its_limit(tmp_path):
     )
     fit = fit_step_test(data, {"1 a": 0, "b": 0}, {"y.PV": "first order", "time": "first order"})
     assert relative_gains(fit) == pytest.approx(np.array([[-0.25, 1.25], [1.25, -0.25]]), abs=1e-3)
-    assert (pairs := suggest_pairs(fit)) == {"y.PV": "b", "time": "1 a"}
+    pairs = suggest_pairs(fit)
+    assert pairs == {"y.PV": "b", "time": "1 a"}
     (tmp_path / "case.toml").write_text(fresh_text(tuning_case(fit, pairs, "loops", "s", 1.5)))
     result = tunewright.run(tmp_path / "case.toml")
     assert 1.4 < max(value for name, value in result.measures.items() if "robustness" in name) <= 1.5

@@ -144,3 +144,18 @@ def move_block(blocks: list[Content], index: int, delay: float) -> int:
         laid += [blocks[i]] if i >= 0 else []
     blocks[first:last] = laid
     return next(i for i, block in enumerate(blocks) if block is moved)
+
+
+def flatten(content: Any, path: str = "") -> dict[str, str]:
+    """Every value as text, by its place."""
+    if isinstance(content, dict):
+        parts = [flatten(value, f"{path}.{key}".removeprefix(".")) for key, value in content.items()]
+    elif isinstance(content, list):
+        parts = [flatten(value, f"{path}[{i + 1}]") for i, value in enumerate(content)]
+    elif isinstance(content, str) and "\n" in content.strip():
+        return {f"{path}, line {i + 1}": line for i, line in enumerate(content.splitlines())}
+    else:
+        return {
+            path: repr(float(content)).removesuffix(".0") if type(content) in (int, float) else str(content)
+        }
+    return {key: value for part in parts for key, value in part.items()}

@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from tunewright.case.base import NotNegative, Positive, Section, advanced, offers
 from tunewright.case.blocks import Block, Moment
+from tunewright.case.controller import Controller
 from tunewright.equations.system import System, build_system
 
 FORMAT = 1
@@ -15,15 +16,18 @@ SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 MeasureKind = Literal[
     "mse", "rmse", "mae", "ise", "iae", "itse", "itae", "bias", "variance", "overshoot", "rise_time",
     "settling_time", "decay_ratio", "travel", "off_spec", "harris", "oscillation", "idle", "expression",
-    "sensitivity",
+    "sensitivity", "income", "value",
 ]  # fmt: skip
 
 
 class Plant(Section):
-    kind: Literal["equations"] = "equations"
+    kind: Literal["equations", "manual"] = Field(
+        "equations", description="What computes the plant's response."
+    )
     time_unit: Literal["s", "min", "h", "d"] = Field("s", description="The unit of every time in the case.")
     sample_time: Positive = Field(1.0, description="Inputs and controllers change once a sample.")
     equations: str = ""
+    outputs: list[str] = Field([], description="The signals that it gives.")
     parameters: dict[str, float] = {}
     inputs: dict[str, float] = {}
     start: dict[str, float | str] = {}
@@ -44,12 +48,16 @@ class Plant(Section):
     @property
     def signals(self) -> tuple[str, ...]:
         """What the plant computes; its inputs are not among them."""
-        return self.system.signals
+        return self.system.signals if self.kind == "equations" else tuple(self.outputs)
 
     @property
     def held(self) -> frozenset[str]:
         """The names that keep their value between samples."""
-        return self.system.held
+        return self.system.held if self.kind == "equations" else frozenset(self.values)
+
+    @property
+    def is_static(self) -> bool:
+        return self.kind == "equations" and self.system.is_static
 
     @property
     def values(self) -> dict[str, float]:
@@ -141,6 +149,7 @@ class Measure(Section):
     limit: float | None = Field(None, description="A value that must not be exceeded.")
     band: Positive | None = Field(None, description="The allowed distance from the reference.")
     delay: NotNegative | None = Field(None, description="The loop's dead time, for the Harris index.")
+    price: float | None = Field(None, description="The income for each time unit on specification.")
     formula: str | None = Field(None, description="The formula of an expression measure.")
 
     @model_validator(mode="before")
@@ -159,6 +168,7 @@ class Case(Section):
     description: str = ""
     plant: Plant | None = None
     model: Plant | None = None
+    controller: Controller | None = None
     data: dict[str, Source] = {}
     sequences: list[Sequence] = Field([], alias="sequence")
     variables: dict[str, Variable] = {}
@@ -175,6 +185,11 @@ class Case(Section):
     def text(self) -> str:
         """The file as it was written."""
         return self._text
+
+    @property
+    def files(self) -> list[str]:
+        """The other files that it depends on, as it names them."""
+        return [source.file for source in self.data.values()]
 
     @property
     def title(self) -> str:

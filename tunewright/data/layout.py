@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from tunewright.case.schema import Source
 from tunewright.data.dataset import plain_name
@@ -159,11 +160,13 @@ class Layout:
                 break
         else:
             raise CaseError("no rows of numbers or times were found in it.")
-        is_time = kinds.most_common(1)[0][0] != "number"
+        is_time = kinds["number"] < sum(kinds.values()) - kinds["number"] - kinds["text"]
         keyed = [
             key < len(row) and _kind(row[key]) != "text" and (not is_time or _kind(row[key]) != "number")
             for row in rows
         ]
+        if not any(keyed):
+            raise CaseError("no rows of numbers or times were found in it.")
         start = keyed.index(True)
         # A title such as "From; 13.03.2026" looks like data, but a wider line of words follows it.
         for i in range(start + 1, min(start + 30, len(rows) - 1)):
@@ -379,7 +382,7 @@ class Layout:
 
     def _is_quality(self, i: int) -> bool:
         each = self.fields[i]
-        if not _QUALITY.search(each.name) and not each.unit.casefold() == "quality":
+        if not _QUALITY.search(each.name) and each.unit.casefold() != "quality":
             return not self.has_header and looks_like_quality(each.cells)
         if looks_like_quality(each.cells) or (
             each.kind == "text" and "qual" in each.name.casefold() and self._owner(i) is not None
@@ -408,7 +411,7 @@ def _rises(cells: list[str], share: float) -> bool:
         for cell in cells
         if re.fullmatch(r"[-+]?[\d, ]*\.?\d+([eE][-+]?\d+)?", cell) and cell.count(",") < 2
     ]
-    steps = [after - before for before, after in zip(numbers, numbers[1:], strict=False)]
+    steps = [after - before for before, after in pairwise(numbers)]
     if share == 1:
         return len(steps) > 1 and min(steps) > 0
     return not steps or max(

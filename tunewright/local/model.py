@@ -58,9 +58,10 @@ class LocalModel:
         def flat(form: Form, terms: Array) -> Part:
             return Part(form, terms, np.zeros((len(terms), len(centre))), np.zeros(len(centre)))
 
-        self.centre = centre
+        self.centre, is_typed = centre, case.plant is not None and case.plant.kind == "manual"
         self.parts = {
-            n: flat(KINDS[case.measures[n].kind].form, terms) for n, terms in evaluation.errors.items()
+            n: flat(KINDS[case.measures[n].kind].form if not is_typed else "scalar", terms)
+            for n, terms in evaluation.errors.items()
         }
         self.signals = {
             key: flat("squares", values) for key, values in evaluation.watched.items()

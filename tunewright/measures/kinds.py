@@ -71,6 +71,15 @@ def _off_spec(pairs: list[Pair], measure: Measure) -> float:
     return float(np.mean([abs(pair.error[0]) > measure.band for pair in pairs]))
 
 
+def _lost_income(pairs: list[Pair], measure: Measure) -> float:
+    """Dobos (4.8), negative since smaller is better."""
+    return (
+        -(measure.price or 0)
+        * (1 - _off_spec(pairs, measure))
+        * sum(float(np.ptp(pair.time)) for pair in pairs)
+    )
+
+
 def _time_mean(pairs: list[Pair], _: Measure) -> float:
     if duration := _duration(pairs):
         return sum(float(pair.signal @ pair.spans) for pair in pairs) / duration
@@ -158,6 +167,10 @@ KINDS: dict[str, Kind] = {
         ("reference",),
     ),
     "expression": _index("Mean of a formula, such as money", "", _single(_time_mean), (), "formula"),
+    "income": _index(
+        "Minus the income earned inside the band", "", _single(_lost_income), ("reference", "band", "price")
+    ),
+    "value": _index("A number that you enter, for a manual plant", "", _single(_time_mean)),
     "sensitivity": _index(
         "Peak sensitivity Ms of the loop whose controller gives the signal; 1.4 to 2 is robust",
         "",

@@ -19,7 +19,7 @@ from tunewright.measures.pair import Pair, spans_of
 from tunewright.sequence import Plan
 
 if TYPE_CHECKING:
-    from tunewright.trace import Trace
+    from tunewright.backends import Trace
 
 
 class Rows(NamedTuple):

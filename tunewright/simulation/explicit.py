@@ -99,31 +99,20 @@ def march(
         else np.pad(job.drive, ((0, 0), (0, samples - job.samples)), "edge")
         for job in lanes
     ]
-    work = _aligned(kernel.workspace_size)
+    work = aligned(kernel.workspace_size)
     work[regions["parameters"]] = np.array([job.parameters for job in lanes]).T
     start = np.array([job.start for job in lanes]).T
     for region in ("states", "settled", "lowest", "highest"):
         work[regions[region]] = start
 
-    pieces = max(len(cut_points(job.lengths, substeps)) for job in jobs) - 1
-    meshes = [build_mesh(job.lengths, substeps, pieces) for job in lanes]
-    steps = np.array([(mesh.starts, mesh.widths) for mesh in meshes]).T * graph.sample_time
+    pieces, timing = delay_tables(
+        [job.lengths for job in lanes], [job.before for job in lanes], substeps, graph.sample_time
+    )
     out = np.empty((LANES, len(chosen), samples))
-    tables = [
-        work,
-        np.array([drive.ctypes.data for drive in drives], np.uintp),
-        out,
-        (chosen + regions["signals"].start).astype(np.int64),
-        np.ascontiguousarray(steps),
-    ]
-    if kernel.delays:
-        sizes = history_sizes(np.max([job.lengths for job in jobs], axis=0), pieces)
-        tables.append(np.repeat(np.stack([job.before for job in lanes], axis=-1), sizes, axis=0))
-        tables.append(np.column_stack([np.cumsum(sizes) - sizes, sizes - 1]).astype(np.int64))
-        for reads in ([mesh.stages for mesh in meshes], [mesh.sampled for mesh in meshes]):
-            tables += [np.ascontiguousarray(np.stack(table, axis=-1)) for table in zip(*reads, strict=True)]
+    slots = (chosen + regions["signals"].start).astype(np.int64)
+    tables = [work, np.array([drive.ctypes.data for drive in drives], np.uintp), out, slots, *timing]
     addresses = [table.ctypes.data for table in tables] + [0] * (11 - len(tables))
-    kernel.machine_code.call(*addresses, cancel.address, samples, len(chosen), pieces)
+    kernel.machine_code.call(*addresses, cancel.address, samples, len(chosen), pieces, 0, samples - 1)
     cancel.check()
 
     with np.errstate(all="ignore"):
@@ -148,7 +137,23 @@ def march(
     ]
 
 
-def _aligned(vectors: int) -> Array:
+def delay_tables(
+    lengths: Sequence[tuple[float, ...]], before: Sequence[Array], substeps: int, sample_time: float
+) -> tuple[int, list[Array]]:
+    """The pieces in a sample, and the kernel's tables from `mesh` on, given each lane's delays."""
+    pieces = max(len(cut_points(each, substeps)) for each in lengths) - 1
+    meshes = [build_mesh(each, substeps, pieces) for each in lengths]
+    tables = [np.ascontiguousarray(np.array([(mesh.starts, mesh.widths) for mesh in meshes]).T * sample_time)]
+    if lengths[0]:
+        sizes = history_sizes(np.max(lengths, axis=0), pieces)
+        tables.append(np.repeat(np.stack(before, axis=-1), sizes, axis=0))
+        tables.append(np.column_stack([np.cumsum(sizes) - sizes, sizes - 1]).astype(np.int64))
+        for reads in ([mesh.stages for mesh in meshes], [mesh.sampled for mesh in meshes]):
+            tables += [np.ascontiguousarray(np.stack(table, axis=-1)) for table in zip(*reads, strict=True)]
+    return pieces, tables
+
+
+def aligned(vectors: int) -> Array:
     """A zeroed workspace in which no vector straddles a cache line."""
     spare = np.zeros((vectors + 1) * LANES)
     skip = -spare.ctypes.data % (8 * LANES) // 8

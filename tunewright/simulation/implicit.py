@@ -49,7 +49,7 @@ def _integrator(graph: Graph, points: int) -> Any:
     return ca.integrator("piece", "cvodes", problem, 0, np.linspace(0, 1, points + 1)[1:], _OPTIONS)
 
 
-class _Bound:
+class Bound:
     """A CasADi function tied to fixed arrays, which saves converting them on every call."""
 
     def __init__(self, function: Any, arguments: Mapping[str, Array], results: Mapping[str, Array]) -> None:
@@ -83,13 +83,13 @@ class _March:
         self.history = np.repeat(job.before, self.sizes[:, 0])
         self.moved, self.fed = np.zeros(graph.size("memory")), np.zeros(len(delays))
         self.signals = np.zeros(len(graph.system.signals))
-        self.sample = _Bound(graph.sample, now, {"moved": self.moved, "signals": self.signals})
-        self.feed = _Bound(graph.rate, now, {"fed": self.fed})
+        self.sample = Bound(graph.sample, now, {"moved": self.moved, "signals": self.signals})
+        self.feed = Bound(graph.rate, now, {"fed": self.fed})
         self.reads = np.zeros((2, STORED, len(delays)))  # past and through, by stage
         self.given = np.zeros(
             2 + sum(now[n].size for n in ("inputs", "parameters", "memory")) + self.reads.size
         )
-        self.crossings: dict[int, tuple[_Bound, Array]] = {}
+        self.crossings: dict[int, tuple[Bound, Array]] = {}
 
     def cross(self, begin: float, width: float, points: int) -> Array:
         now = self.now
@@ -100,7 +100,7 @@ class _March:
             with SYMBOLIC:
                 integrator = _integrator(self.graph, points)
             self.crossings[points] = (
-                _Bound(integrator, {"x0": now["states"], "p": self.given}, {"xf": path}),
+                Bound(integrator, {"x0": now["states"], "p": self.given}, {"xf": path}),
                 path,
             )
         parts = ((begin, width), now["inputs"], now["parameters"], now["memory"], self.reads.ravel())

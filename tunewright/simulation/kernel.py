@@ -24,7 +24,7 @@ POINTERS = (
     "sampled_weights",
     "cancel",
 )
-COUNTS = ("samples", "outputs", "pieces")
+COUNTS = ("samples", "outputs", "pieces", "earlier_samples", "steps")
 _UNROLLED_STATES = 12
 
 
@@ -40,10 +40,11 @@ class Kernel:
             module.reserve(graph.size(name), name)
         for name in ("rates", "settled", "slope", "bend", "lowest", "highest", "worst", "summed"):
             module.reserve(self.states, name)
-        for name, count in (("fed", self.delays), ("moved", graph.size("memory")), ("sound", 1), ("size", 1)):
+        for name, count in (("sound", 1), ("size", 1), ("fed", self.delays), ("moved", graph.size("memory"))):
             module.reserve(count, name)
         module.reserve(len(graph.system.signals), "signals")
         self.regions = module.regions
+        self.regions["checks"] = slice(self.regions["worst"].start, self.regions["size"].stop)
         self._code = Code()
         self._write_loop(graph, module.lower(graph.sample), module.lower(graph.rate))
         arguments = ", ".join([*(f"ptr noalias %{n}" for n in POINTERS), *(f"i64 %{n}" for n in COUNTS)])
@@ -89,13 +90,13 @@ class Kernel:
             now = drive(0)
             self._put(now, "time")
             self._each(graph.size("inputs"), lambda i: self._put(drive(code.index("add", i, 1)), "inputs", i))
-            first_piece = code.index("mul", k, "%pieces")
+            first_piece = code.index("mul", code.index("add", k, "%earlier_samples"), "%pieces")
             self._read_delays("sampled", 0, STORED + 2, first_piece)
             self._call(sample)
             self._each(graph.size("memory"), lambda i: self._put(self._get("moved", i), "memory", i))
             self._store_signals(k)
             self._watch_divergence(k, graph.size("memory"))
-            code.leave_if(code.index("icmp eq", code.index("add", k, 1), "%samples"))
+            code.leave_if(code.index("icmp sge", k, "%steps"))
             if self.states or self.delays:
                 with code.loop("%pieces") as piece:
                     self._step(rate, now, piece, code.index("add", first_piece, piece))

@@ -10,6 +10,7 @@ from tunewright.case.schema import Plant
 from tunewright.equations.evaluate import evaluate
 from tunewright.equations.graph import build_graph
 from tunewright.equations.syntax import parse_formula
+from tunewright.equations.system import System
 from tunewright.margins import Margin, loop_margins
 from tunewright.simulation import explicit, implicit
 from tunewright.simulation.job import Job, Solution
@@ -17,8 +18,9 @@ from tunewright.simulation.kernel import compile_kernel
 
 
 class Solver:
-    def __init__(self, plant: Plant, cancel: CancelFlag | None = None) -> None:
-        self.plant, self.system, self.cancel = plant, plant.system, cancel or CancelFlag()
+    def __init__(self, plant: Plant, cancel: CancelFlag | None = None, system: System | None = None) -> None:
+        """`system` stands in for the plant's own, when an engine has added to it."""
+        self.plant, self.system, self.cancel = plant, system or plant.system, cancel or CancelFlag()
         with implicit.SYMBOLIC:
             self.graph = build_graph(self.system, plant.sample_time)
             self.kernel = compile_kernel(self.graph)

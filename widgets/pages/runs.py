@@ -73,6 +73,7 @@ class RunPage(Page):
     """`show_run` picks which run of the draft it shows."""
 
     report_wanted = Signal(object, str)
+    resume_wanted = Signal(object)
     noted = Signal()
 
     def build(self) -> None:
@@ -92,13 +93,15 @@ class RunPage(Page):
         self.goes_to_decide = False
         self.decider: DecisionPanel | None = None
         self.tabs.currentChanged.connect(self._turn)
-        self.buttons = row(self.apply, *self.reports, None)
+        self.resume = button("Resume", lambda: self.resume_wanted.emit(self.run and self.run.folder), "run")
+        self.buttons = row(self.resume, self.apply, *self.reports, None)
         self.body.addLayout(self.buttons)
         self.body.addWidget(self.note)
         self.body.addWidget(self.tabs, 1)
 
     def refresh(self) -> None:
         result = self.run.result if self.run else None
+        self.resume.setVisible(self.run is not None and self.run.is_unfinished)
         self.apply.setEnabled(bool(result and result.parameters))
         for made in self.reports:
             made.setEnabled(result is not None)

@@ -49,7 +49,18 @@ class MeasuresPage(Page):
 
     def build(self) -> None:
         own = fields_of(Measure)
-        order = ("kind", "signal", "reference", "weight", "target", "limit", "band", "delay", "sequence")
+        order = (
+            "kind",
+            "signal",
+            "reference",
+            "weight",
+            "target",
+            "limit",
+            "band",
+            "price",
+            "delay",
+            "sequence",
+        )
         fields = [Field("name", "Name", (str,)), *(own[key] for key in order), _UNIT]
         fields[1] = replace(
             fields[1], help="\n".join(f"{name}: {kind.meaning}" for name, kind in KINDS.items())
@@ -83,7 +94,7 @@ class MeasuresPage(Page):
                 if "signal" in measure and measure["kind"] == "expression":
                     measure["formula"] = measure.pop("signal")
                 if kind and table_at(before, name).get("kind", measure["kind"]) != measure["kind"]:
-                    for key in {"reference", "band", "delay"} - {*kind.needs, *kind.takes}:
+                    for key in {"reference", "band", "delay", "price"} - {*kind.needs, *kind.takes}:
                         measure.pop(key, None)
                 measures[name] = {key: value for key, value in measure.items() if value is not None}
             put(content, ("measures",), measures or None)

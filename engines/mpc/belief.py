@@ -1,0 +1,97 @@
+"""The controller's model: where it thinks the plant is, and what it expects of a plan."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from tunewright.arrays import Array
+from tunewright.case.controller import Controller
+from tunewright.equations.syntax import Node
+from tunewright.equations.system import System
+from tunewright.simulation.bank import Bank
+from tunewright.simulation.solver import Solver
+
+
+@lru_cache(maxsize=8)
+def with_pushes(system: System) -> System:
+    """Each named state gets an input that is added to its rate, for a disturbance estimate to act through."""
+    pushes = {name: f"push#{name}" for name in system.rates}
+    rates = {
+        name: Node("chain", node.line, (node, Node("name", node.line, name=pushes[name])), ("+",))
+        for name, node in system.rates.items()
+    }
+    return replace(
+        system,
+        inputs=(*system.inputs, *pushes.values()),
+        rates=rates,
+        held=system.held | set(pushes.values()),
+    )
+
+
+class Belief:
+    def __init__(
+        self,
+        solver: Solver,
+        settings: Controller,
+        values: Mapping[str, float],
+        start: Mapping[str, float | str],
+        shape: tuple[int, int, int],
+    ) -> None:
+        """`shape` is the horizon, the moves, and the model's samples in one of the controller's."""
+        self.settings, (horizon, moves, self.ratio) = settings, shape
+        self.names, system = [*settings.track, *settings.limit], solver.system
+        self.inputs = {name: row for row, name in enumerate(system.inputs, start=1)}
+        self.moved = [self.inputs[name] for name in settings.manipulate]
+        self.pushes = slice(1 + len(system.inputs) - len(system.rates), None)
+        self.present = Bank(solver, 1, self.names, self.ratio)
+        self.present.start(dict.fromkeys(system.inputs, 0.0) | dict(values), start)
+        self.future = Bank(solver, 1 + moves * len(self.moved), self.names, horizon * self.ratio + 1)
+        self.move_of_sample = np.minimum(np.arange(self.future.samples) // self.ratio, moves - 1)
+        self.clock = np.arange(self.future.samples) * solver.plant.sample_time
+        self.offsets, self.last_errors = np.zeros(len(self.names)), np.zeros(len(self.names))
+
+    def take_states(self, states: Mapping[int, float], gain: float) -> None:
+        """Reset to measured or estimated states. What the model missed of them adds to its pushes."""
+        own, drive = self.present.get("states")[:, 0].copy(), self.present.drive
+        known = own.copy()
+        known[list(states)] = list(states.values())
+        if self.settings.correction == "disturbance" and self.present.sample:
+            pushes = drive[:, self.pushes]
+            pushes += (
+                gain
+                * (known - own)[: pushes.shape[1], None]
+                / (self.ratio * self.present.solver.plant.sample_time)
+            )
+        self.present.put("states", known)
+
+    def correct(self, measured: Array, gain: float, trigger: float) -> None:
+        errors = measured - self.present.observe()[0]
+        # Dobos (4.11): in a transient the error is mostly one of timing, and correcting it overshoots.
+        is_steady = np.abs(errors - self.last_errors) <= trigger * np.maximum(
+            np.abs(errors), np.abs(errors - self.offsets)
+        )
+        acts = {"disturbance": True, "imc": is_steady, "none": False}[self.settings.correction] & np.isfinite(
+            errors
+        )
+        self.offsets, self.last_errors = (
+            np.where(acts, self.offsets + gain * (errors - self.offsets), self.offsets),
+            errors,
+        )
+
+    def expect(self, time: float, coming: Mapping[str, Array]) -> None:
+        """Set the inputs over the horizon: as now, but for those whose future is known."""
+        self.future.drive[:] = self.present.drive[0, :, :1]
+        self.future.drive[:, 0] = time + self.clock
+        for name, values in coming.items():
+            self.future.drive[:, self.inputs[name]] = values
+
+    def predict(self, plans: Array) -> Array:
+        future = self.future
+        future.follow(self.present)
+        future.drive[: len(plans), self.moved] = plans[:, self.move_of_sample].transpose(0, 2, 1)
+        future.drive[len(plans) :] = future.drive[0]
+        future.out[:] = np.nan
+        future.advance(future.samples - 1, is_checked=False)
+        return future.out[: len(plans), :, self.ratio :: self.ratio].transpose(0, 2, 1) + self.offsets
