@@ -11,9 +11,9 @@ from PySide6.QtWidgets import QDialog
 from app.jobs import Job, Jobs
 from app.open_case import OpenCase
 from tunewright.case.base import Section, validate
-from tunewright.case.edits import put
+from tunewright.case.edits import apply_changes, put
 from tunewright.control import Message
-from tunewright.engine import Result
+from tunewright.engine import Offer, Result
 from tunewright.errors import CaseError
 from tunewright.runs import next_run_folder
 from widgets.background import Background
@@ -78,6 +78,21 @@ class RunActions(QObject):
         else:
             self._when_checked(self.start)
 
+    def take_offer(self, offer: Offer) -> None:
+        if offer.new_case:
+            self.window.files.open_made_case(offer.new_case)
+        elif case := self.window.case:
+            with case.editing(offer.label.lower()) as content:
+                try:
+                    apply_changes(content, offer.changes)
+                except (LookupError, AttributeError):
+                    raise CaseError(
+                        "The case has changed since this run, and this no longer fits it."
+                    ) from None
+            self.window.log(f"Done: {offer.label.lower()}.")
+        if offer.runs:
+            self.run()
+
     def step(self) -> None:
         if self.job:
             self.job.control.step()
@@ -109,7 +124,12 @@ class RunActions(QObject):
 
             return draft, simulate_once(case, {}, seed, cancel)
 
-        if is_asked or (case.sequences and case.plant and case.plant.kind == "equations"):
+        if is_asked or (
+            not any(source.is_live for source in case.data.values())
+            and case.sequences
+            and case.plant
+            and case.plant.kind == "equations"
+        ):
             self.simulator.start(simulate)
 
     def _simulated(self, outcome: tuple[OpenCase, Result]) -> None:

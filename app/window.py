@@ -212,6 +212,7 @@ class MainWindow(QMainWindow):
         elif isinstance(page, RunPage) and node.run:
             page.report_wanted.connect(self.files.report)
             page.resume_wanted.connect(lambda folder: self.runs.start(case, resumed=folder))
+            page.offer_taken.connect(lambda offer: self.perform(lambda: self.runs.take_offer(offer)))
             page.noted.connect(lambda: self.tree.list_runs(case.path))
             page.show_run(node.run)
         return page

@@ -21,7 +21,9 @@ def examples() -> list[Example]:
     for path in (FOLDER / "examples").glob("*.toml"):
         # The heading alone: the large examples are slow to parse whole.
         head, _, rest = path.read_text(encoding="utf-8").partition("\n[")
-        content = tomllib.loads(head) | tomllib.loads(rest[rest.rindex("[engine]") :].partition("\n\n")[0])
+        content = tomllib.loads(head) | tomllib.loads(
+            "\n".join(rest[rest.rindex("[engine]") :].split("\n")[:2])
+        )
         found.append(Example(path.name, content["name"], content["description"], content["engine"]["name"]))
     return sorted(found, key=lambda e: (e.file != FIRST_EXAMPLE, e.engine != "irt", e.engine, e.name))
 

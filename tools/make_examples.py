@@ -6,9 +6,10 @@ python -m tools.make_examples
 import numpy as np
 
 import resources
-from tools import standins
+from tools import reactor, standins
 from tools.standins import simulate_text, write_table
 from tunewright.arrays import Array
+from tunewright.case.rewriting import fresh_text
 
 FOLDER = resources.FOLDER / "examples"
 
@@ -75,8 +76,69 @@ bottom = 112 + tf(delay(reflux - 45, 120), [-0.25], [380, 1]) + tf(delay(steam -
     write_table(FOLDER / "data/column-step-test-simulated.csv", log, 5)
 
 
+def write_case(file: str, name: str, description: str, content: dict) -> None:
+    (FOLDER / file).write_text(
+        fresh_text({"format": 1, "name": name, "description": description} | content), encoding="utf-8"
+    )
+
+
+def reactors() -> None:
+    feed = reactor.write_log(FOLDER / "data/reactor-feed-steps-simulated.csv", 1, 1, feed_steps=True, hours=2)
+    content = {
+        "plant": reactor.plant(reactor.NOMINAL),
+        **reactor.replaying(f"data/{feed.name}"),
+        "engine": reactor.ukf_engine(),
+    }
+    write_case(
+        "reactor-soft-sensor.toml",
+        "Reactor soft sensor",
+        "Estimate an unmeasured feed temperature, with its uncertainty. Simulated data.",
+        content,
+    )
+    log = reactor.write_log(FOLDER / "data/reactor-week-simulated.csv", 5, 2, hours=2)
+    content = {
+        "plant": reactor.plant(reactor.CASE_1),
+        **reactor.replaying(f"data/{log.name}"),
+        "engine": reactor.fir_engine(),
+    }
+    write_case(
+        "reactor-fir.toml",
+        "Correcting a wrong model",
+        "Calibrate a reactor model's outputs without touching its equations. Simulated data.",
+        content,
+    )
+
+
+def economizer() -> None:
+    text = (FOLDER / "economizer-tracking.toml").read_text(encoding="utf-8")
+    plant = text[text.index("[plant]") : text.index("[data.")].replace(
+        "parameters = { hA = 130.0, cp_gas = 1.15 }\ninputs = {", "inputs = { hA = 130.0, cp_gas = 1.15,"
+    )
+    blocks = [
+        'do = "ramp", signal = "hA", to = 105, time = 240',
+        'do = "sine", signal = "cp_gas", amplitude = 0.08, period = 110',
+    ]
+    blocks += [
+        'do = "prbs", signal = "gas_flow", amplitude = 4, period = 20',
+        'do = "noise", signal = "gas_in", std = 4, tau = 10',
+    ]
+    signals, rng = (
+        simulate_text(plant + sequence_text([*blocks, 'do = "wait", time = 240'])),
+        np.random.default_rng(3),
+    )
+    log = {name: signals[name] for name in ("time", "gas_flow", "gas_in")}
+    log |= {name: signals[name] + rng.normal(0, 0.1, len(log["time"])) for name in ("water_out", "gas_out")}
+    write_table(
+        FOLDER / "data/economizer-simulated.csv",
+        log | {f"true_{name}": signals[name] for name in ("hA", "cp_gas")},
+        5,
+    )
+
+
 def main() -> None:
     oven()
+    reactors()
+    economizer()
     column_step_test()
     standins.exchangers(FOLDER)
     standins.screening(FOLDER)

@@ -332,6 +332,13 @@ class Context:
         """Wait while the run is paused, and raise if it is stopped. `evaluate` does this by itself."""
         self.control.wait_if_paused()
 
+    def sleep(self, seconds: float) -> None:
+        """Wait, but not past a stop."""
+        end = time.monotonic() + seconds
+        while (left := end - time.monotonic()) > 0:
+            time.sleep(min(left, 0.05))
+            self.control.cancel.check()
+
     def progress(self, done: int, most: int, counted: str = "steps") -> None:
         """For an engine that is not a search: one iteration has ended, and this much is done."""
         self.emit(Progress(done, most, None, counted))

@@ -57,6 +57,11 @@ class Control:
     def is_paused(self) -> bool:
         return self._iterations == 0
 
+    @property
+    def is_stepping(self) -> bool:
+        """Paused, or about to be."""
+        return self._iterations is not None
+
     def _allow(self, iterations: int | None) -> None:
         with self._changed:
             self._iterations = iterations

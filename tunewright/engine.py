@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -31,6 +32,17 @@ class SearchSettings(Settings):
     budget: int | None = Field(None, ge=1, description="The most simulations; 500 + 100 a variable if empty.")
 
 
+@dataclass
+class Offer:
+    """A next step that a run's page shows as a button: `changes` to the case, as places and values, or the
+    content of a `new_case`. With `runs`, the case is then run."""
+
+    label: str
+    changes: Sequence[tuple[Sequence[str | int], Any]] = ()
+    new_case: dict[str, Any] | None = None
+    runs: bool = False
+
+
 @dataclass(eq=False)
 class Result:
     """What a run found. `details` holds an engine's own results, which become attributes and JSON keys."""
@@ -49,6 +61,7 @@ class Result:
     signals: dict[str, Array] = field(default_factory=dict, repr=False)
     charts: list[Chart] = field(default_factory=list, repr=False)
     tables: list[Table] = field(default_factory=list, repr=False)
+    offers: list[Offer] = field(default_factory=list, repr=False)
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -58,7 +71,7 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         """What `tunewright run --json` prints."""
-        hidden = ("details", "signals", "charts", "tables")
+        hidden = ("details", "signals", "charts", "tables", "offers")
         return jsonable(
             {name: value for name, value in vars(self).items() if name not in hidden} | self.details
         )

@@ -77,7 +77,7 @@ class Evaluator:
             self._needed[index] = [name for name in self.plant.signals if name in names]
 
         if not self.is_cheap:
-            self._needed = dict.fromkeys(range(len(self.plans)), list(self.plant.signals))
+            self._needed = {index: list(self.plant.signals) for index in range(len(self.plans))}
 
     def close(self) -> None:
         self.tracer.backend.close()

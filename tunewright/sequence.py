@@ -74,7 +74,10 @@ class _Planner:
     def __init__(self, case: Case, plant: Plant, settled: Iterable[float]) -> None:
         self.case, self.plant, self.settled = case, plant, iter(settled)
         self.plan, self.now, self.settles = Plan(plant.sample_time), 0.0, 0
-        self.has_recorded, self.is_static = False, plant.is_static and case.controller is None
+        self.has_recorded, self.is_static = (
+            False,
+            plant.is_static and not case.controller and not plant.calibration,
+        )
 
     def lay_out(self, index: int) -> Plan:
         plan, dt, key = self.plan, self.plant.sample_time, ("sequence", index, "blocks")

@@ -20,7 +20,7 @@ import numpy as np
 import tunewright
 from tunewright.case.edits import flatten
 from tunewright.case.schema import Case
-from tunewright.engine import Result
+from tunewright.engine import Offer, Result
 from tunewright.errors import CaseError, RunError
 from tunewright.views import Chart, Series, Table
 
@@ -36,7 +36,7 @@ CREATE TABLE IF NOT EXISTS evaluations (number INTEGER PRIMARY KEY, parameters T
 CREATE TABLE IF NOT EXISTS decisions (number INTEGER PRIMARY KEY, content TEXT);
 CREATE TABLE IF NOT EXISTS arrays (number INTEGER PRIMARY KEY, content BLOB);
 """
-_RECORDS: dict[str, Any] = {record.__name__: record for record in (Result, Chart, Series, Table)}
+_RECORDS: dict[str, Any] = {record.__name__: record for record in (Result, Offer, Chart, Series, Table)}
 
 
 def versions() -> dict[str, str]:

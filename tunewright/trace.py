@@ -7,6 +7,7 @@ import numpy as np
 
 from tunewright.arrays import Array
 from tunewright.backends import Request, Trace, make_backend
+from tunewright.calibration import load_calibration
 from tunewright.cancelling import CancelFlag
 from tunewright.case import blocks
 from tunewright.case.schema import Case
@@ -22,6 +23,7 @@ class Tracer:
         self._drive = lru_cache(maxsize=len(case.sequences) + 4)(self._build_drive)
         self.longest = [self.plan(index, ()) for index in range(len(case.sequences))]
         self.backend = make_backend(case, cancel, sum(len(plan.time) for plan in self.longest))
+        self.calibration = load_calibration(case, case.plant)
         self.has_noise = any(map(is_random, self.longest))
 
     def values(self, index: int, changes: Mapping[str, float]) -> dict[str, float]:
@@ -50,6 +52,13 @@ class Tracer:
         traces = self._simulate(index, values, seeds, settled, names)
         for trace, more in zip(traces, warnings, strict=True):
             trace.warnings.extend(more[:1])
+            for name, each in (
+                self.calibration.outputs.items() if self.calibration and not trace.failure else ()
+            ):
+                if self.calibration and name in trace.signals:
+                    trace.signals[name] = each.apply(
+                        trace.signals[name], trace.signals, self.calibration.stride(self.plant)
+                    )
         return traces
 
     def _simulate(

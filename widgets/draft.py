@@ -1,7 +1,6 @@
 """A case as it is being edited, which need not be valid."""
 
 import copy
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ from PySide6.QtCore import QObject, Signal
 from tunewright.case.edits import Content, defined_names, list_at, put, table_at
 from tunewright.case.loading import from_text, parse_toml
 from tunewright.case.rewriting import rewrite
-from tunewright.case.schema import Case
+from tunewright.case.schema import Case, relative_path
 from tunewright.data.sources import case_data
 from tunewright.engine import prepare
 from tunewright.errors import CaseError
@@ -75,10 +74,7 @@ class Draft(QObject):
         return table_at(self.content, *key)
 
     def relative(self, path: Path) -> str:
-        try:
-            return Path(os.path.relpath(path, self.path.parent)).as_posix()
-        except ValueError:  # on another drive
-            return path.as_posix()
+        return relative_path(path, self.path.parent)
 
     def names(self, kind: str) -> list[str]:
         """What a field can be set to. Several kinds may be given, joined by +."""

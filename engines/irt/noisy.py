@@ -23,7 +23,7 @@ class NoisySearch(Search):
     def __init__(self, context: Context, space: Space, start: Evaluation, goal: Goal) -> None:
         super().__init__(context, space, start, goal, same_noise=False)
         self.model = LocalModel(context.case, self.centre, start)
-        self.spreads, self.radius = np.full(len(space), _WIDEST), 0.4 * math.sqrt(len(space))
+        self.spreads, self.radius = np.full(len(space), _WIDEST / 2), 0.4 * math.sqrt(len(space))
         self.noise = dict.fromkeys(start.errors, 0.0)  # the variance of each measure's terms, summed
         self.scatters = dict.fromkeys(start.errors, 0.0)  # the variance of each measure
         self.rounds = self.quiet = 0
@@ -118,7 +118,7 @@ class NoisySearch(Search):
                 self.forecasts.append((predicted, trial.measures))
                 self.centre, self.best, level = point, trial, self.merit(trial.measures)
                 self.model.move(point, trial)
-                if gain < 2 * self.scatter or gain < 0.3 * expected:
+                if gain < 3 * self.scatter or gain < 0.3 * expected:
                     break
             elif (misses := misses + 1) == 3:
                 break
@@ -137,6 +137,6 @@ def _latent_part(changes: Array, noise: float) -> Array:
     With samples that are orthogonal, these are the latent variables of the eigenproblem PLS.
     """
     strengths, axes = np.linalg.eigh(changes.T @ changes)
-    doubt = 3 * noise * math.sqrt(min(1, changes.shape[1] / len(changes)))
+    doubt = 4 * noise * math.sqrt(min(1, changes.shape[1] / len(changes)))
     kept = np.maximum(strengths - noise, doubt) / np.maximum(strengths, 1e-300)
     return changes @ (axes * np.sqrt(np.minimum(kept, 1))) @ axes.T

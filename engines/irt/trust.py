@@ -13,7 +13,6 @@ from tunewright.local.model import LocalModel
 from tunewright.local.step import Region, best_step
 from tunewright.space import Space
 
-_SMALLEST_RADIUS = 1e-7
 _WIDE_PROBES = (0.7, 2.0, 6.0)
 _PLATEAU_PROBES = (0.1, 0.3, 0.9, 1.4, 3.0, 4.0, 9.0)
 _SMALL_CASE = 8  # variables
@@ -35,7 +34,7 @@ class TrustSearch(Search):
         self.current, self.tolerance, self.looks_far = start, tolerance, looks_far
         self.is_real = context.evaluator.plant.kind in ("manual", "opcua")  # no wide moves on a real plant
         self.model = LocalModel(context.case, self.centre, start)
-        self.first_radius = (0.2 if self.is_real else 0.4) * math.sqrt(len(space))
+        self.first_radius = 0.15 * math.sqrt(len(space))
         self.staleness = np.full(len(space), np.inf)  # how far the centre has moved since each was probed
         self.probe_sizes = np.ones(len(space))
         self.last_step = np.zeros(len(space))
@@ -159,10 +158,8 @@ class TrustSearch(Search):
     def refresh(self, everything: bool = False) -> None:
         stale = np.flatnonzero(self.staleness)
         needs_all = everything or any(self.model.parts[name].form == "scalar" for name in self.goal.measures)
-        count = len(stale) if needs_all else max(4, math.ceil(len(self.space) * 1 / 3))
-        need = self.staleness[stale] * (
-            np.abs(self.last_step[stale]) + 1 * np.abs(self.last_step).mean() + 1e-12
-        )
+        count = len(stale) if needs_all else max(4, math.ceil(len(self.space) / 10))
+        need = self.staleness[stale] * (np.abs(self.last_step[stale]) + np.abs(self.last_step).mean() + 1e-12)
         self.probe(np.sort(stale[np.argsort(-need, kind="stable")[:count]]))
 
     def propose(self) -> tuple[Array, float]:
@@ -221,14 +218,14 @@ class TrustSearch(Search):
         else:
             self.last_step = step / self.reach
         if ratio > 0.7:
-            self.radius = min(max(self.radius, 2 * length), 10 * self.first_radius)
+            self.radius = min(max(self.radius, 2 * length), 25 * self.first_radius)
         elif ratio < 0.2:
             self.radius = min(self.radius, length) * (0.4 if is_fresh else 0.7)
         if is_growing and ratio > 0.2 and gain > 1.2 * size * sum(self.gains[-1:]) > 0:
             self.gains = [gain / size]
         elif is_fresh and gain > 0:
             self.gains.append(gain / size)
-        if self.radius < _SMALLEST_RADIUS and is_fresh:
+        if self.radius < max(1e-7, self.probe_range[0] / 30) and is_fresh:
             return self.finish("no step, however short, improves the cost")
         if (
             is_fresh
@@ -242,7 +239,7 @@ class TrustSearch(Search):
         if gain <= 0 and is_fresh:
             if self.probe_sizes.max() > 100 * self.probe_size:
                 self.probe(np.arange(len(self.space)))
-        elif ratio < 0.3 or gain < 0.02 * size or len(self.space) <= 4:
+        elif ratio < 0.02 or gain < 0.002 * size or len(self.space) <= 4:
             self.refresh(everything=gain < 1e-3 * size and gain > 0)
         return None
 

@@ -148,7 +148,10 @@ class Tuning:
                 )
             if findings.fitted_measures(self.case, context.weights):
                 found, more = findings.uncertainty(
-                    context, space, probed.model, 10 * probed.probe_sizes.max()
+                    context,
+                    space,
+                    probed.model,
+                    (10 if context.evaluator.is_exact else 2) * probed.probe_sizes.max(),
                 )
                 details, tables = details | found, tables + more
         elif findings.fitted_measures(self.case, context.weights):

@@ -176,7 +176,9 @@ class _Episode:
             )
             estimates = self.filter.estimates()
             belief.take_states(dict(enumerate(self.filter.states())), gain)
-            belief.present.set_parameters(dict.fromkeys(belief.inputs, 0.0) | self.filter.values | estimates)
+            known = dict.fromkeys(belief.inputs, 0.0) | self.filter.values | estimates
+            belief.present.put("parameters", np.array([known[name] for name in self.loop.model.parameters]))
+            belief.present.set_dead_times(known)
             for name in estimates.keys() & belief.inputs.keys():
                 belief.present.drive[:, belief.inputs[name]] = estimates[name]
         belief.correct(

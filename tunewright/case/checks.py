@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from tunewright import limits
+from tunewright.calibration import load_calibration
 from tunewright.case.controller import Controller
 from tunewright.case.schema import Case, Column, Measure, Plant, Variable
 from tunewright.data.sources import case_data, case_tag
@@ -22,6 +23,7 @@ def check_case(case: Case) -> None:
     for plant in (case.plant, case.model):
         if plant:
             _check_plant(plant)
+            load_calibration(case, plant)
     if case.plant and case.model and case.plant.time_unit != case.model.time_unit:
         raise CaseError("the model must use the plant's time unit.", ("model", "time_unit"))
     if case.controller:
@@ -76,6 +78,8 @@ def _check_controller(case: Case, controller: Controller) -> None:
     plant, model = (
         require_equations(each, "an MPC") for each in (require_plant(case), case.model or require_plant(case))
     )
+    if plant.calibration or model.calibration:
+        raise CaseError("an MPC cannot use a calibrated plant or model.", key)
     signals, inputs = (
         [name for name in getattr(plant, kind) if name in getattr(model, kind)]
         for kind in ("signals", "inputs")

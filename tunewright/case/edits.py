@@ -1,7 +1,7 @@
 """Edits of a case's content that touch more than one place."""
 
 import re
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from tunewright.equations.syntax import NAME, RESERVED
@@ -34,6 +34,22 @@ def put(content: Content, key: tuple[str, ...], value: Any) -> None:
         content.pop(key[-1], None)
     else:
         content[key[-1]] = value
+
+
+def apply_changes(content: Content, changes: Iterable[tuple[Sequence[str | int], Any]]) -> None:
+    """Each place is keys and list positions. An empty last position appends to the list before it."""
+    for place, value in changes:
+        inner: Any = content
+        for part in place[:-1]:
+            inner = (
+                inner[part]
+                if isinstance(part, int)
+                else inner.setdefault(part, [] if place[-1] == "" else {})
+            )
+        if place[-1] == "":
+            inner.append(value)
+        else:
+            put(inner, (str(place[-1]),), value)
 
 
 def unused_name(stem: str, taken: Container[str], joint: str = " ") -> str:

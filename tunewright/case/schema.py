@@ -1,6 +1,7 @@
 """The form of a case file."""
 
 import math
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -20,6 +21,13 @@ MeasureKind = Literal[
 ]  # fmt: skip
 
 
+def relative_path(path: Path, folder: Path) -> str:
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return path.absolute().as_posix()
+
+
 class Plant(Section):
     kind: Literal["equations", "manual"] = Field(
         "equations", description="What computes the plant's response."
@@ -32,6 +40,7 @@ class Plant(Section):
     inputs: dict[str, float] = {}
     start: dict[str, float | str] = {}
     units: dict[str, str] = {}
+    calibration: str | None = advanced(None, "A file from the fir engine, which corrects the outputs.")
     _role: str = PrivateAttr("plant")
 
     @property
@@ -94,6 +103,10 @@ class Source(Section):
     validation: list[Period] = Field([], description="Periods kept out of a fit, to check it on.")
     resample: Positive | None = Field(None, description="Average to one row each this long.")
     filter: Positive | None = Field(None, description="The width of a centred moving mean.")
+
+    @property
+    def is_live(self) -> bool:
+        return False
 
 
 class Sequence(Section):
@@ -189,7 +202,13 @@ class Case(Section):
     @property
     def files(self) -> list[str]:
         """The other files that it depends on, as it names them."""
-        return [source.file for source in self.data.values()]
+        plants = [plant for plant in (self.plant, self.model) if plant]
+        return [
+            name for name in (*(s.file for s in self.data.values()), *(p.calibration for p in plants)) if name
+        ]
+
+    def relative(self, path: Path) -> str:
+        return relative_path(path, self._path.parent)
 
     @property
     def title(self) -> str:

@@ -15,10 +15,8 @@ Change = tuple[float, float]  # where the odd hour begins on the wall clock, and
 def _is_change_night(hour: float, gain: float) -> bool:
     """The Sundays on which Europe, North America and Australia change their clocks."""
     when = EPOCH + timedelta(seconds=hour)
-    if gain > 0:
-        days = {10: range(25, 32), 11: range(1, 8), 4: range(1, 8)}
-    else:
-        days = {3: [*range(8, 15), *range(25, 32)], 10: range(1, 8)}  # type: ignore[dict-item]
+    autumn = {10: [*range(25, 32)], 11: [*range(1, 8)], 4: [*range(1, 8)]}
+    days = autumn if gain > 0 else {3: [*range(8, 15), *range(25, 32)], 10: [*range(1, 8)]}
     return when.weekday() == 6 and 1 <= when.hour <= 3 and when.day in days.get(when.month, ())
 
 

@@ -8,12 +8,12 @@ import numpy as np
 from tunewright.arrays import Array
 from tunewright.errors import RunError
 from tunewright.simulation.explicit import aligned, delay_tables
+from tunewright.simulation.kernel import DIVERGED
 from tunewright.simulation.lowering import LANES
 from tunewright.simulation.mesh import STAGES, STORED, cut_points
 from tunewright.simulation.solver import Solver
 
 _MOST_SUBSTEPS = 4096
-_TOLERANCE = 3e-5  # of a state's range, for the error estimate of one step
 
 
 class Bank:
@@ -22,7 +22,11 @@ class Bank:
     `get` and `put` reach the graph's arguments, as arrays of item × copy.
     """
 
-    def __init__(self, solver: Solver, count: int, names: Sequence[str], samples: int = 1) -> None:
+    def __init__(
+        self, solver: Solver, count: int, names: Sequence[str], samples: int = 1, tolerance: float = 3e-5
+    ) -> None:
+        """`tolerance` is the share of a state's range that one step's error estimate may come to."""
+        self._tolerance = tolerance
         self.solver, self.count, self.samples, kernel = solver, count, samples, solver.kernel
         self._regions, self._groups = kernel.regions, -(-count // LANES)
         self.work = aligned(self._groups * kernel.workspace_size).reshape(self._groups, -1, LANES)
@@ -31,31 +35,47 @@ class Bank:
         signals = {name: i for i, name in enumerate(solver.system.signals)}
         self._chosen = np.array([self._regions["signals"].start + signals[name] for name in names], np.int64)
         self._drives = np.array([each.ctypes.data for each in self.drive], np.uintp).reshape(-1, LANES)
-        self._lanes = np.minimum(
+        self.lanes = np.minimum(
             np.arange(self._groups * LANES), count - 1
         )  # spare lanes repeat the last copy
+        self._lane_table = self.lanes.reshape(-1, LANES)
+        self._views = {name: self.work[:, rows] for name, rows in self._regions.items()}
         self.sample, self.substeps = 0, 1
         self._lengths: tuple[float, ...] = ()
         self._history = np.zeros((self._groups, 0, LANES))
         self._tables: list[Array] = []
+        self._allowed: Array | float = 0.0  # each state's error a step, as last worked out
         self._calls: list[list[int]] = []
 
+    def region(self, name: str) -> Array:
+        """A view: group × item × lane."""
+        return self._views[name]
+
     def get(self, region: str) -> Array:
-        return (
-            self.work[:, self._regions[region]]
-            .transpose(1, 0, 2)
-            .reshape(-1, self._groups * LANES)[:, : self.count]
-        )
+        return self._views[region].transpose(1, 0, 2).reshape(-1, self._groups * LANES)[:, : self.count]
 
     def put(self, region: str, values: Array) -> None:
         """One column stands for every copy."""
-        spread = (
-            values[:, None]
-            if values.ndim == 1
-            else values[:, self._lanes].reshape(len(values), self._groups, LANES).transpose(1, 0, 2)
+        spread = values[:, None] if values.ndim == 1 else values[:, self._lane_table].transpose(1, 0, 2)
+        self._views[region][:] = spread
+        if region == "states":
+            self._views["settled"][:] = spread
+
+    def save(self) -> Any:
+        return (
+            self.sample,
+            self._lengths,
+            self.substeps,
+            self.work.copy(),
+            self._history.copy(),
+            self.drive.copy(),
         )
-        for name in ("states", "settled") if region == "states" else (region,):
-            self.work[:, self._regions[name]] = spread
+
+    def restore(self, saved: Any) -> None:
+        self.sample, lengths, substeps, work, history, drive = saved
+        if (lengths, substeps) != (self._lengths, self.substeps):
+            self._lay_out(lengths, substeps, np.zeros(len(lengths)))
+        self.work[:], self._history[:], self.drive[:] = work, history, drive
 
     def start(self, values: Mapping[str, float], start: Mapping[str, float | str]) -> None:
         """At time 0, with the parameters and inputs of `values`."""
@@ -72,12 +92,10 @@ class Bank:
             raise RunError(f"The model cannot be simulated: {job}.")
         return job
 
-    def set_parameters(self, values: Mapping[str, float]) -> None:
-        """For every copy; a dead time may change too."""
-        job = self._job(values, {})
-        self.put("parameters", job.parameters)
-        if job.lengths != self._lengths:
-            self._lay_out(job.lengths, self.substeps)
+    def set_dead_times(self, values: Mapping[str, float]) -> None:
+        """For every copy, as these parameters make them."""
+        if (lengths := self._job(values, {}).lengths) != self._lengths:
+            self._lay_out(lengths, self.substeps)
 
     def _history_times(self, size: int) -> tuple[Array, Array]:
         """The slots of a ring from oldest to newest, and their times in samples."""
@@ -138,16 +156,16 @@ class Bank:
 
     def _call(self, samples: int, steps: int) -> None:
         call, cancel = self.solver.kernel.machine_code.call, self.solver.cancel
-        self.work[:, self._regions["checks"]] = 0
+        self._views["checks"].fill(0)
         for addresses in self._calls:
             call(*addresses, cancel.address, samples, len(self._chosen), self._pieces, self.sample, steps)
         cancel.check()
 
     def observe(self) -> Array:
         """The chosen signals now, copy × signal, with the inputs of the drive's first sample. Nothing moves."""
-        memory = self.work[:, self._regions["memory"]].copy()
+        memory = self._views["memory"].copy()
         self._call(self.samples, -1)
-        self.work[:, self._regions["memory"]] = memory
+        self._views["memory"][:] = memory
         return self.out[: self.count, :, 0]
 
     def advance(self, steps: int | None = None, is_checked: bool = True) -> bool:
@@ -155,23 +173,29 @@ class Bank:
 
         The substeps are doubled, for good, until each step's error estimate is small.
         """
-        steps, regions = self.samples if steps is None else steps, self._regions
-        while is_checked:
-            work, history = self.work.copy(), self._history.copy()
+        steps, views, substeps = self.samples if steps is None else steps, self._views, self.substeps
+        saved = (self.work.copy(), self._history.copy()) if is_checked else None
+        while True:
             self._call(self.samples, steps)
-            low, high = self.work[:, regions["lowest"]], self.work[:, regions["highest"]]
-            scale = high - low + 1e-2 * np.abs(high) + 1e-9 * np.abs(high).max(initial=1e-200)
-            # What fails only at the edge of a range, such as a state just leaving zero, stops mattering at 16.
-            tolerance = _TOLERANCE * max(1, self.substeps / 8) ** 2
-            is_sound = bool(np.isfinite(self.work[:, regions["states"]]).all())
-            if is_sound and (self.work[:, regions["worst"]] <= min(tolerance, 1e-2) * scale).all():
-                break
-            self.work[:], self._history[:] = work, history
-            if self.substeps >= _MOST_SUBSTEPS:
-                self._lay_out(self._lengths, 1)
+            is_sound = bool(np.abs(views["states"]).sum() < DIVERGED) and views["sound"].min() >= min(
+                steps, self.samples
+            )
+            if saved is None or (is_sound and self._is_accurate()):
+                self.sample += steps
+                return bool(is_sound)
+            self.work[:], self._history[:] = saved
+            is_hopeless = self.substeps >= _MOST_SUBSTEPS
+            self._lay_out(self._lengths, substeps if is_hopeless else 2 * self.substeps)
+            if is_hopeless:
                 return False
-            self._lay_out(self._lengths, 2 * self.substeps)
-        else:
-            self._call(self.samples, steps)
-        self.sample += steps
-        return bool((self.work[:, regions["sound"]] >= min(steps, self.samples)).all())
+            saved = saved[0], self._history.copy()
+
+    def _is_accurate(self) -> bool:
+        """The demand eases as steps get short, or a switch inside a step would never meet it."""
+        if self.sample % 32 and (self._views["worst"] <= self._allowed).all():
+            return True
+        low, high = self._views["lowest"], self._views["highest"]
+        size = np.abs(high)
+        scale = high - low + 1e-2 * size + 1e-9 * size.max(initial=1e-200)
+        self._allowed = min(self._tolerance * max(1, self.substeps / 8) ** 4, 1e-2) * scale
+        return bool((self._views["worst"] <= self._allowed).all())

@@ -31,7 +31,8 @@ class PlantPage(Page):
 
     def build(self) -> None:
         self.form = self.bind(
-            Form(Plant, self.draft.names, ("time_unit", "sample_time"), helps=False), self.role
+            Form(Plant, self.draft.names, ("kind", "time_unit", "sample_time", "calibration"), helps=False),
+            self.role,
         )
         self.editor = EquationEditor()
         self.editor.setPlaceholderText(_EXAMPLE)

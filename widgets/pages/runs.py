@@ -15,7 +15,7 @@ from tunewright.store import RunStore
 from tunewright.summary import case_as_stored, differences, run_tables
 from tunewright.views import Table
 from widgets.background import Background
-from widgets.basics import Notice, button, label, panel, row, scrolling
+from widgets.basics import Notice, button, column, empty, label, panel, row, scrolling
 from widgets.dcs_panel import DcsPanel
 from widgets.deciding.panel import DecisionPanel
 from widgets.pages.page import Page
@@ -75,10 +75,12 @@ class RunPage(Page):
     report_wanted = Signal(object, str)
     resume_wanted = Signal(object)
     noted = Signal()
+    offer_taken = Signal(object)
 
     def build(self) -> None:
         self.run: StoredRun | None = None
         self.outcome, self.warnings, self.tables = label(), Notice("warning"), TableStack()
+        self.offers = column()
         self.apply = button("Apply to the case", self._apply, tone="primary")
         self.reports = [
             button(f"Report ({kind.upper()})…", partial(self._report, kind), "report")
@@ -89,7 +91,9 @@ class RunPage(Page):
         self.reader = Background(self)
         self.reader.done.connect(self._show)
         self.tabs = QTabWidget(tabBarAutoHide=True)
-        self.tabs.addTab(scrolling(panel(self.outcome, self.warnings, self.tables, None)), "Result")
+        self.tabs.addTab(
+            scrolling(panel(self.outcome, self.warnings, self.offers, self.tables, None)), "Result"
+        )
         self.goes_to_decide = False
         self.decider: DecisionPanel | None = None
         self.tabs.currentChanged.connect(self._turn)
@@ -102,7 +106,7 @@ class RunPage(Page):
     def refresh(self) -> None:
         result = self.run.result if self.run else None
         self.resume.setVisible(self.run is not None and self.run.is_unfinished)
-        self.apply.setEnabled(bool(result and result.parameters))
+        self.apply.setVisible(bool(result and result.parameters) and not self.tabs.currentIndex())
         for made in self.reports:
             made.setEnabled(result is not None)
 
@@ -122,6 +126,9 @@ class RunPage(Page):
         else:
             self.outcome.setText(run.facts.get("error") or "This run did not finish.")
         self.warnings.say("\n\n".join(result.warnings) if result else "")
+        empty(self.offers)
+        for offer in result.offers if result else ():
+            self.offers.addLayout(row(button(offer.label, partial(self.offer_taken.emit, offer)), None))
         self.refresh()
         self.charts_ready.emit(result.charts if result else [], run.name)
         QTimer.singleShot(0, self, lambda: self.tables.show_tables(run_tables(run)))
@@ -141,8 +148,8 @@ class RunPage(Page):
 
     def _turn(self, index: int) -> None:
         assert self.run
-        for widget in (self.apply, self.note):
-            widget.setVisible(index == 0)
+        self.note.setVisible(index == 0)
+        self.refresh()
         if self.tabs.tabText(index) == "Decide" and self.decider is None:
             self.decider = DecisionPanel(self.draft, self.run)
             self.decider.charts_ready.connect(self.charts_ready)

@@ -1,0 +1,104 @@
+"""Put dead times into a filter's state, so that a delayed measurement can correct what caused it."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from tunewright.arrays import Array
+from tunewright.cancelling import CancelFlag
+from tunewright.case.estimates import Estimated
+from tunewright.case.schema import Plant
+from tunewright.copies import Start
+from tunewright.equations.evaluate import evaluate
+from tunewright.equations.system import System
+from tunewright.errors import RunError
+from tunewright.simulation.solver import Solver
+
+_MOST_STORED = 400
+_SHORTEST = 1.5  # samples; a shorter delay stays inside the simulator
+
+
+@lru_cache(maxsize=8)
+def _opened(system: System, delays: tuple[str, ...]) -> System:
+    """Each of these delays becomes an input, and what feeds it a signal."""
+    formulas = {name: node for name, node in system.formulas.items() if name not in delays}
+    feeds = {f"{name}#in": system.formulas[name].args[0] for name in delays}
+    return replace(
+        system, inputs=(*system.inputs, *delays), signals=(*system.signals, *feeds), formulas=formulas | feeds
+    )
+
+
+def _roots(system: System, names: Collection[str]) -> set[str]:
+    found, pending = set(), list(names)
+    while pending:
+        if (name := pending.pop()) not in found:
+            found.add(name)
+            pending += system.formulas[name].names() if name in system.formulas else []
+    return found
+
+
+class DeadTimes:
+    """A register per uncertain delay holds what fed it 1, 2, 3, … samples ago."""
+
+    def __init__(
+        self,
+        model: Plant,
+        values: Mapping[str, float],
+        start: Start,
+        estimate: Mapping[str, Estimated],
+        cancel: CancelFlag,
+    ) -> None:
+        self._system, self._sample_time, self._values = (
+            model.system,
+            model.sample_time,
+            {n: np.float64(v) for n, v in values.items()},
+        )
+        self.registers: dict[str, slice] = {}
+        self.start = np.zeros(0)
+        delays = self._system.elements("delay")
+        job = Solver(model, cancel).job(values, start, np.broadcast_to(0.0, (1, 10**6))) if delays else None
+        if isinstance(job, str):
+            raise RunError(f"The model cannot be simulated: {job}.")
+        furthest = {
+            name: np.array([values[name], values[name] + 5 * e.std if e.max is None else e.max])
+            for name, e in estimate.items()
+            if name in values
+        }
+        for (name, node), before in zip(delays.items(), job.before if job else (), strict=True):
+            longest = float(np.max(self._length(name, furthest)))
+            if longest >= _SHORTEST and _roots(self._system, [name]) & {*estimate, *self._system.rates}:
+                self.registers[name] = slice(len(self.start), len(self.start) + int(longest) + 2)
+                self.start = np.append(self.start, np.full(int(longest) + 2, before))
+            if len(self.start) > _MOST_STORED:
+                raise RunError(
+                    f"The dead times, up to line {node.line}, span over {_MOST_STORED} samples. Raise sample_time."
+                )
+        self.system = _opened(self._system, tuple(self.registers))
+        self.feeds = [f"{name}#in" for name in self.registers]
+
+    def _length(self, name: str, estimates: Mapping[str, Array]) -> Array:
+        known: dict[str, object] = {**self._values, **estimates}
+        for constant, node in self._system.formulas.items():
+            if constant in self._system.constants:
+                known[constant] = evaluate(node, known)
+        return evaluate(self._system.formulas[name].args[1], known) / self._sample_time
+
+    def read(self, stored: Array, estimates: Mapping[str, Array], over_the_step: bool) -> dict[str, Array]:
+        """Each delay's output for each sigma point: now, or on average over the coming sample."""
+        found, points = {}, np.arange(stored.shape[1])
+        for name, rows in self.registers.items():
+            ahead = 0.5 * (over_the_step and not self._system.is_held(self._system.formulas[name].args[0]))
+            back = (
+                np.clip(self._length(name, estimates) - ahead - 1, 0, rows.stop - rows.start - 1.001)
+                + 0.0 * points
+            )
+            row, share = rows.start + back.astype(int), back % 1
+            found[name] = (1 - share) * stored[row, points] + share * stored[row + 1, points]
+        return found
+
+    def shift(self, stored: Array, fed: Array) -> Array:
+        shifted = np.roll(stored, 1, axis=0)
+        shifted[[rows.start for rows in self.registers.values()]] = fed.T
+        return shifted

@@ -1,0 +1,212 @@
+"""A square-root unscented Kalman filter that takes one sample at a time.
+
+The sigma points lie √3 standard deviations out, and spreads are taken about the central one (the scaled
+transform with β = α²). Every weight in a covariance is then positive, so each step is one QR
+factorisation, with no subtraction that could spoil it.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgeqrf, dtrtrs
+
+from engines.ukf.dead_times import DeadTimes
+from tunewright.arrays import Array
+from tunewright.cancelling import CancelFlag
+from tunewright.case.estimates import Estimated, FilterSettings
+from tunewright.case.schema import Plant
+from tunewright.copies import CompiledCopies, Copies, Start, open_copies
+from tunewright.errors import CaseError, RunError, suggest
+
+_SPREAD, _ROOT_WEIGHT = np.sqrt(3), np.sqrt(1 / 6)
+_MOST_REJECTED = 3  # in a row; after that it is a change in the plant, not an outlier
+
+
+class Innovation(NamedTuple):
+    predicted: Array
+    deviations: Array  # of the measurements about the prediction
+    is_used: list[bool]
+    log_likelihood: float
+
+
+class Filter:
+    """The state holds the model's states, the estimated values, and any dead times. Covariance = root.T @ root."""
+
+    def __init__(
+        self,
+        model: Plant,
+        values: Mapping[str, float],
+        start: Start,
+        measured: Sequence[str],
+        estimate: Mapping[str, Estimated],
+        cancel: CancelFlag,
+    ) -> None:
+        self.values, self.outputs = dict(values), len(measured)
+        self.dead = DeadTimes(model, values, start, estimate, cancel) if model.kind == "equations" else None
+
+        def copies(count: int) -> Copies:
+            if self.dead:
+                return CompiledCopies(
+                    model, values, start, count, [*measured, *self.dead.feeds], cancel, self.dead.system
+                )
+            return open_copies(model, values, start, count, measured, cancel)
+
+        single = copies(1)
+        first, names = single.states()[:, 0], list(single.state_names)
+        single.close()
+        self.unknowns, self.own = [name for name in estimate if name in values], len(first)
+        if strangers := [name for name in estimate if name not in (*values, *names)]:
+            raise CaseError(
+                f"'{strangers[0]}' is not a state of the model.{suggest(strangers[0], names)}",
+                ("engine", "estimate"),
+            )
+        self.places = {
+            name: self.own + self.unknowns.index(name) if name in values else names.index(name)
+            for name in estimate
+        }
+        self.mean = np.concatenate(
+            [first, [values[name] for name in self.unknowns], self.dead.start if self.dead else []]
+        )
+        self.stored = slice(self.own + len(self.unknowns), None)
+        n = len(self.mean)
+        self.lower, self.upper = np.full(n, -np.inf), np.full(n, np.inf)
+        self.root, self.drift = np.zeros((n, n)), np.zeros((n, n))
+        for name, each in estimate.items():
+            i = self.places[name]
+            self.root[i, i], self.drift[i, i] = each.std, each.drift * np.sqrt(model.sample_time)
+            self.lower[i], self.upper[i] = (
+                -np.inf if each.min is None else each.min,
+                np.inf if each.max is None else each.max,
+            )
+        self.copies = copies(2 * n + 1)
+        self._is_bounded = bool(np.isfinite([self.lower, self.upper]).any())
+        self._pattern = _SPREAD * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
+        self.gains = np.zeros((1, n))  # of the last update: the spread that it took off each state
+        self._rejected = [0] * self.outputs
+        self._weights, self._rows = np.full(2 * n, 1 / 6), np.zeros((2 * n + self.outputs, n + self.outputs))
+        self._noise_roots = np.einsum("ii->i", self._rows[: self.outputs, : self.outputs])
+        self._triangles = {size: np.triu(np.ones((size, size))) for size in range(n, n + self.outputs + 1)}
+        self.links: list[tuple[Array, Array, Array, Array]] | None = None  # for the smoother
+
+    def _factor(self, rows: Array) -> Array:
+        size = rows.shape[1]
+        return dgeqrf(rows)[0][:size] * self._triangles[size]
+
+    def _bounded(self, points: Array) -> Array:
+        return np.minimum(np.maximum(points, self.lower), self.upper) if self._is_bounded else points
+
+    def load(self, inputs: Mapping[str, float], over_the_step: bool = False) -> tuple[Array, Array]:
+        """Put the sigma points into the copies. Gives their offsets (point × state), and them (state × point)."""
+        offsets = self._pattern @ self.root
+        points = self._bounded(self.mean + offsets).T
+        unknown = {name: points[self.own + i] for i, name in enumerate(self.unknowns)}
+        delayed = (
+            self.dead.read(points[self.stored], unknown, over_the_step)
+            if self.dead and self.dead.feeds
+            else {}
+        )
+        self.copies.set_states(points[: self.own])
+        self.copies.set({**inputs, **unknown, **delayed})
+        return offsets, points
+
+    def update(
+        self, inputs: Mapping[str, float], measured: Array, noise: Array, gate: float = np.inf
+    ) -> Innovation:
+        """`measured` is NaN where there is no value; `noise` holds standard deviations."""
+        offsets, _ = self.load(inputs)
+        outputs = self.copies.observe()[:, : self.outputs]
+        m, rows = self.outputs, self._rows
+        spreads = outputs[1:] - outputs[0]
+        predicted = outputs[0] + self._weights @ spreads
+        np.multiply(spreads, _ROOT_WEIGHT, out=rows[m:, :m])
+        np.multiply(offsets[1:], _ROOT_WEIGHT, out=rows[m:, m:])
+        self._noise_roots[:] = noise
+        deviations, errors, is_used = np.hypot.reduce(rows[:, :m]), measured - predicted, []
+        for i, scaled in enumerate(
+            (errors / deviations).tolist()
+        ):  # a few numbers, for which plain Python is quicker
+            if not math.isnan(scaled):
+                self._rejected[i] = self._rejected[i] + 1 if abs(scaled) > gate else 0
+            is_used.append(math.isfinite(scaled) and not 0 < self._rejected[i] <= _MOST_REJECTED)
+        if not (m := sum(is_used)):
+            return Innovation(predicted, deviations, is_used, 0.0)
+        if m < self.outputs:
+            rows, errors = rows[:, is_used + [True] * len(self.mean)], errors[is_used]
+        joint = self._factor(rows)
+        whitened, self.gains = dtrtrs(joint[:m, :m], errors, trans=1)[0], joint[:m, m:]
+        self.mean, self.root = self._bounded(self.mean + whitened @ self.gains), joint[m:, m:]
+        terms = zip(whitened.tolist(), joint.diagonal().tolist(), strict=False)
+        return Innovation(
+            predicted,
+            deviations,
+            is_used,
+            -sum(error * error / 2 + math.log(abs(size)) for error, size in terms),
+        )
+
+    def advance(self, inputs: Mapping[str, float]) -> None:
+        for _ in range(6):
+            offsets, points = self.load(inputs, over_the_step=True)
+            fed = self.copies.observe()[:, self.outputs :].copy() if self.dead and self.dead.feeds else None
+            if self.copies.advance():
+                break
+            self.root = self.root / 2  # an outer point left the range in which the model works
+        else:
+            raise RunError(
+                "The model diverges from the estimated state. Give the estimates bounds, or less uncertainty."
+            )
+        points[: self.own] = self.copies.states()
+        if self.dead and fed is not None:
+            points[self.stored] = self.dead.shift(points[self.stored], fed)
+        spreads = (points[:, 1:] - points[:, :1]).T
+        mean, rows = (
+            self._bounded(points[:, 0] + self._weights @ spreads),
+            np.concatenate([_ROOT_WEIGHT * spreads, self.drift]),
+        )
+        if self.links is not None:
+            earlier = np.concatenate([_ROOT_WEIGHT * offsets[1:], 0 * self.drift])
+            sizes = np.linalg.norm(rows, axis=0) + 1e-300
+            gain = np.linalg.lstsq(rows / sizes, earlier, rcond=1e-10)[0] / sizes[:, None]
+            self.links.append((self.mean, mean, gain, self._factor(earlier - rows @ gain)))
+        self.mean, self.root = mean, self._factor(rows)
+
+    def smoothed(self) -> tuple[Array, Array]:
+        """Rauch-Tung-Striebel: means and standard deviations, sample × state, up to the present one."""
+        mean, root = self.mean, self.root
+        found = [(mean, np.linalg.norm(root, axis=0))]
+        for filtered, predicted, gain, left in reversed(self.links or []):
+            mean, root = (
+                self._bounded(filtered + (mean - predicted) @ gain),
+                self._factor(np.concatenate([left, root @ gain])),
+            )
+            found.append((mean, np.linalg.norm(root, axis=0)))
+        means, deviations = zip(*reversed(found), strict=True)
+        return np.array(means), np.array(deviations)
+
+    def estimates(self) -> dict[str, float]:
+        return {name: float(self.mean[self.places[name]]) for name in self.unknowns}
+
+
+class ControllerFilter(Filter):
+    """The filter as a controller uses it, measuring the simulated plant."""
+
+    def __init__(
+        self,
+        model: Plant,
+        values: Mapping[str, float],
+        start: Start,
+        settings: FilterSettings,
+        cancel: CancelFlag,
+    ) -> None:
+        super().__init__(model, values, start, list(settings.measurements), settings.estimate, cancel)
+        self._noise = settings.measurements
+        self._count = len(self.copies.bank.get("states"))  # type: ignore[attr-defined]
+
+    def observe(self, inputs: Mapping[str, float], signals: Mapping[str, float]) -> None:
+        self.update(
+            inputs, np.array([signals[name] for name in self._noise]), np.array(list(self._noise.values()))
+        )
+
+    def states(self) -> Array:
+        return self.mean[: self._count]

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+
+import tunewright
+from tests.support import REPLAY, write_case
+from tools import reactor
+from tunewright.case.rewriting import fresh_text
+
+
+def calibrate(folder, y_of, order=None, unit_gain=False, **settings):
+    rng = np.random.default_rng(0)
+    u = rng.normal(size=3000)
+    log = {"time": np.arange(3000), "u": u, "y": y_of(u**2, u) + 0.01 * rng.normal(size=3000)}
+    output = {"data": "log", "column": "y", "unit_gain": unit_gain} | ({"order": order} if order else {})
+    engine = {"name": "fir", "outputs": {"y": output}, "network": False, **settings}
+    return tunewright.run(
+        write_case(folder, "y = u^2", [REPLAY], log=log, inputs={"u": 0.0}, engine=engine)
+    ), log
+
+
+def test_known_filters_and_their_orders_are_recovered_from_a_static_model(tmp_path):
+    result, _ = calibrate(
+        tmp_path, lambda m, u: 3 + np.convolve(m, [0.2, 0.5, 0.4])[:3000] + 0.02 * np.roll(u, 2)
+    )
+    found = result.calibration["outputs"]["y"]
+    assert found["model"][:3] == pytest.approx([0.2, 0.5, 0.4], abs=3e-3) and len(found["model"]) <= 6
+    assert (found["offset"], found["inputs"]["u"][1]) == pytest.approx((3, 0.02), abs=0.01)
+    assert result.rmse["y"]["PMFIR"]["test"] == pytest.approx(0.01, rel=0.15)
+
+
+def test_unit_gain_and_forgetting(tmp_path):
+    assert sum(
+        calibrate(tmp_path, lambda m, u: 1.3 * m, 4, True)[0].calibration["outputs"]["y"]["model"]
+    ) == pytest.approx(1)
+    result, _ = calibrate(
+        tmp_path, lambda m, u: np.where(np.arange(3000) < 1000, 1, 2) * m, 1, forgetting=0.99
+    )
+    assert result.calibration["outputs"]["y"]["model"] == pytest.approx([2], abs=0.01)
+
+
+def test_section_5_of_the_paper(tmp_path):
+    for name, days, seed in (("train", 60, 1), ("test", 60, 2), ("steps", 4, 3)):
+        reactor.write_log(tmp_path / f"{name}.csv", days, seed, feed_steps=name == "steps")
+
+    def case(files, engine, **more):
+        (tmp_path / "case.toml").write_text(
+            fresh_text(
+                {
+                    "plant": reactor.plant(reactor.CASE_1, **more),
+                    **reactor.replaying(*files),
+                    "engine": engine,
+                }
+            ),
+            encoding="utf-8",
+        )
+        return tmp_path / "case.toml"
+
+    errors = tunewright.run(
+        case(("train.csv", "test.csv"), reactor.fir_engine(test="other")), out=tmp_path / "run"
+    ).rmse["T"]
+    assert errors["PMFIR"]["test"] < 1.15 < 2 < errors["model"]["test"]
+
+    saved = {"calibration": "run/calibration.json"}
+    log = np.genfromtxt(tmp_path / "test.csv", delimiter=",", names=True)
+    simulated = tunewright.simulate(case(("test.csv",), {}, **saved)).signals["T"][: len(log)]
+    assert np.sqrt(np.mean((simulated - log["T"]) ** 2)) == pytest.approx(errors["PMFIR"]["test"], rel=1e-3)
+    truth = np.genfromtxt(tmp_path / "steps.csv", delimiter=",", names=True)["true_T0"]
+    plain, calibrated = (
+        np.std(
+            tunewright.run(case(("steps.csv",), reactor.ukf_engine(), **more)).signals["T0"][: len(truth)]
+            - truth,
+            mean=0,
+        )
+        for more in ({}, saved)
+    )
+    assert calibrated < 0.6 * plain
