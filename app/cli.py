@@ -61,6 +61,8 @@ def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
         "--workers", type=int, metavar="N", help="simulations side by side (default: every core)"
     )
     run.add_argument("--out", type=Path, metavar="DIR", help="store the run and signals.csv in this folder")
+    run.add_argument("--cluster", metavar="ADDRESS", help="send the simulations to this Dask scheduler")
+    run.add_argument("--arm", action="store_true", help="allow this run to write to an OPC UA plant")
     run.add_argument("--resume", action="store_true", help="go on with the run in DIR")
     run.add_argument(
         "--answer",
@@ -82,12 +84,20 @@ def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
     command("examples", "List the examples, or copy them to a folder.").add_argument(
         "path", metavar="DIR", type=Path, nargs="?"
     )
+    serve = command("serve", "Serve a case's plant over OPC UA on this machine, until Ctrl+C.")
+    serve.add_argument("path", metavar="CASE", type=Path, nargs="?", help="the first example if left out")
+    serve.add_argument("--port", type=int, default=4840)
+    serve.add_argument("--speed", type=float, default=1.0, help="times faster than real time")
     command("engines", "List the engines.")
     return parser, list(commands.choices)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if arguments[:1] == ["--helper-process"]:  # a frozen application starts its workers as itself
+        from tunewright.foreign.serving import main as serve
+
+        return serve(arguments[1])
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a console's code page may lack ° or →

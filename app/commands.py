@@ -2,6 +2,7 @@
 
 import signal
 import threading
+import time
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,15 +34,18 @@ def _paragraphs(heading: str, tables: list[Table], warnings: list[str]) -> str:
 
 @contextmanager
 def _interrupt_stops(control: Control) -> Iterator[None]:
-    """Ctrl+C ends the run in good order, with the best values so far."""
+    """Ctrl+C, or a polite kill, ends the run in good order, with the best values so far."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    before = signal.signal(signal.SIGINT, lambda *_: control.stop())
+    before = {
+        each: signal.signal(each, lambda *_: control.stop()) for each in (signal.SIGINT, signal.SIGTERM)
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, before)
+        for each, handler in before.items():
+            signal.signal(each, handler)
 
 
 def run(options: Namespace) -> Answer:
@@ -60,7 +64,10 @@ def run(options: Namespace) -> Answer:
                 bar.set_postfix_str("" if event.cost is None else f"cost {event.cost:.5g}", refresh=False)
                 bar.update(event.done - bar.n)
 
-        given = {name: getattr(options, name) for name in ("seed", "budget", "workers", "out", "resume")}
+        given = {
+            name: getattr(options, name)
+            for name in ("seed", "budget", "workers", "out", "resume", "cluster", "arm")
+        }
         numbers = {"numbers": dict(options.answer)} if options.answer else None
         given["answer"] = {"file": str(options.answer_file)} if options.answer_file else numbers
         result = execute(case, **given, control=control, listener=None if bar.disable else show)
@@ -124,6 +131,22 @@ def examples(options: Namespace) -> Answer:
                 f"the examples cannot be copied here: {error.strerror}.", file=str(options.path)
             ) from None
     return {"examples": [example._asdict() for example in listed]}, text
+
+
+def serve(options: Namespace) -> Answer:
+    from app.demo_server import DemoServer
+
+    if not options.speed > 0:
+        raise CaseError("must be above 0.", ("speed",))
+    case, control = (
+        tunewright.load(options.path or resources.FOLDER / "examples" / resources.FIRST_EXAMPLE),
+        Control(),
+    )
+    with DemoServer(case, options.port, options.speed) as server, _interrupt_stops(control):
+        print(f"Serving {case.title} at {server.address}; its nodes are ns=2;s=NAME.", flush=True)
+        while not control.cancel.is_set():
+            time.sleep(0.1)
+    return {}, "Stopped."
 
 
 def engines(_: Namespace) -> Answer:

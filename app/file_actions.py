@@ -18,6 +18,7 @@ from tunewright.export import write_text
 from widgets.background import Background
 from widgets.basics import ask, ask_name, file_to_open, file_to_write
 from widgets.pages.data import add_data
+from widgets.pages.plant import PlantPage
 from widgets.steptest.guide import StepTestGuide
 from widgets.tree import Node
 
@@ -94,6 +95,10 @@ class FileActions(QObject):
     def take_dropped(self, path: Path) -> None:
         if path.is_dir() or path.suffix.lower() == ".toml":
             self.window.open_path(path)
+        elif (case := self.window.case) and path.suffix.lower() in (".fmu", ".py"):
+            self.window.tree.select(Node(case.path, "Plant"))
+            if isinstance(self.window.page, PlantPage):
+                self.window.page.take_file(path)
         elif case := self.window.case:
             add_data(case, path)
             self.window.tree.select(Node(case.path, "Data"))

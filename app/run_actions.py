@@ -18,6 +18,7 @@ from tunewright.errors import CaseError
 from tunewright.runs import next_run_folder
 from widgets.background import Background
 from widgets.basics import Notice, button, column, row
+from widgets.consent import arms_plant, has_passwords, may_run_code
 from widgets.form import Form
 from widgets.pages.live import LivePage
 from widgets.pages.runs import RunPage
@@ -30,6 +31,9 @@ if TYPE_CHECKING:
 class RunOptions(Section):
     seed: int = Field(0, ge=0, description="The same seed gives the same noise, and the same result.")
     workers: int | None = Field(None, ge=1, description="Simulations side by side; one a core if empty.")
+    cluster: str | None = Field(
+        None, description="A Dask scheduler to send simulations to, such as tcp://host:8786."
+    )
 
 
 class RunActions(QObject):
@@ -62,8 +66,17 @@ class RunActions(QObject):
         if case.error or not case.case:
             self.window.show_error(case)
         elif case.path not in self.jobs.by_case:
+            plant, window = case.case.plant, self.window
+            writes = plant is not None and plant.kind == "opcua"
+            connections = [*case.case.data.values(), *filter(None, [plant])]
+            if (
+                not may_run_code(window, case.case)
+                or (writes and not arms_plant(window, case.case))
+                or not has_passwords(window, connections)
+            ):
+                return
             options = self.options | {"resume": True, "seed": None} if resumed else self.options
-            job = Job(case.path, case.case, resumed or next_run_folder(case.path), **options)
+            job = Job(case.path, case.case, resumed or next_run_folder(case.path), arm=writes, **options)
             if one_iteration:
                 job.control.step()
             self.simulator.cancel()
@@ -111,18 +124,27 @@ class RunActions(QObject):
     def simulate(self) -> None:
         self._when_checked(lambda case: self.preview(case, is_asked=True))
 
-    def preview(self, draft: OpenCase, is_asked: bool = False) -> None:
+    def preview(
+        self, draft: OpenCase, is_asked: bool = False, values: Any = (), seed: int | None = None
+    ) -> None:
         """Show the plant's response with the case's present values."""
-        case, seed, self._is_asked = draft.case, self.options.get("seed", 0), is_asked
+        case, seed, self._is_asked = (
+            draft.case,
+            self.options.get("seed", 0) if seed is None else seed,
+            is_asked,
+        )
         if case is None:
             if is_asked:
                 self.window.show_error(draft)
             return
 
+        if is_asked and not may_run_code(self.window, case):
+            return
+
         def simulate(cancel: Any) -> tuple[OpenCase, Result]:
             from tunewright.runner import simulate_once
 
-            return draft, simulate_once(case, {}, seed, cancel)
+            return draft, simulate_once(case, dict(values), seed or 0, cancel)
 
         if is_asked or (
             not any(source.is_live for source in case.data.values())
@@ -136,7 +158,7 @@ class RunActions(QObject):
         draft, result = outcome
         if draft is self.window.case:
             cost = f": cost {result.cost:.5g}" if result.measures else ""
-            self.window.show_charts(result.charts, f"With the present values{cost}")
+            self.window.show_charts(result.charts, f"Simulated{cost}")
         if self._is_asked:
             self.window.log(
                 "Simulated. " + ", ".join(f"{name} {value:.5g}" for name, value in result.measures.items())
@@ -145,7 +167,7 @@ class RunActions(QObject):
                 self.window.log(text, True)
 
     def _simulation_failed(self, error: Exception) -> None:
-        self.window.show_charts([], str(error))
+        self.window.show_charts([], str(error).partition("\n")[0])
         self.window.log(str(error), True)
 
     def _advanced(self, job: Job, has_charts: bool) -> None:

@@ -213,6 +213,7 @@ class MainWindow(QMainWindow):
             page.report_wanted.connect(self.files.report)
             page.resume_wanted.connect(lambda folder: self.runs.start(case, resumed=folder))
             page.offer_taken.connect(lambda offer: self.perform(lambda: self.runs.take_offer(offer)))
+            page.rerun_wanted.connect(lambda values, seed: self.runs.preview(case, True, values, seed))
             page.noted.connect(lambda: self.tree.list_runs(case.path))
             page.show_run(node.run)
         return page

@@ -3,6 +3,7 @@
 import math
 import tempfile
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -62,7 +63,7 @@ def against_filterpy(log_file: Path) -> list[object]:
         )
         ukf.x, ukf.P = np.array([2.0, 1, 110, 110, 100]), np.diag([0.3, 0.1, 5, 5, 5]) ** 2
         ukf.Q, ukf.R, found = 0.005 * np.diag([0.01, 0.01, 1, 1, 2]) ** 2, np.diag([0.01, 1]) ** 2, [100.0]
-        for before, row in zip(log, log[1:], strict=False):
+        for before, row in pairwise(log):
             ukf.predict(row=before)
             ukf.update([row["cB"], row["T"]])
             found.append(ukf.x[4])

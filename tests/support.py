@@ -46,6 +46,7 @@ def write_case(folder, equations, blocks=(), *, log=None, file="case.toml", **ke
     """Keys of [plant] and top-level tables may be mixed in `keys`; `log` becomes the data set 'log'."""
     tables = ("variables", "measures", "engine", "sequence", "model", "controller", "data", "name")
     content = {"format": 1} | {key: keys.pop(key) for key in tables if key in keys}
+    keys = {key.removesuffix("_"): value for key, value in keys.items()}  # file_ is the plant's file
     if equations or keys:
         content["plant"] = ({"equations": equations} if equations else {}) | keys
     if blocks:

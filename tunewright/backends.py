@@ -16,6 +16,18 @@ if TYPE_CHECKING:
     from tunewright.margins import Margin
 
 
+@dataclass
+class Setting:
+    """What a run is allowed, and where it runs."""
+
+    cancel: CancelFlag = field(default_factory=CancelFlag)
+    workers: int | None = None
+    cluster: str | None = None
+    is_armed: bool = False  # it may write to a real plant
+    log: Callable[[str], None] = lambda _: None
+    record_write: Callable[[str], None] = lambda _: None
+
+
 class Request(NamedTuple):
     plan: Plan
     values: Mapping[str, float]  # the parameters, and the inputs before any block
@@ -44,6 +56,7 @@ class Backend:
     is_exact = False  # results repeat to the last digit, and are smooth in the parameters
     is_parallel = False  # calls from several threads gain time
     has_own_noise = False
+    slots: int | None = None  # simulations that it can take at once, if that is not the cores here
 
     def run(self, requests: Sequence[Request], names: Sequence[str]) -> list[Trace]:
         """The inputs, and at least the signals `names`."""
@@ -81,7 +94,19 @@ class Compiled(Backend):
         return traces
 
 
-def make_backend(case: Case, cancel: CancelFlag, samples: int) -> Backend:
+def make_backend(case: Case, setting: Setting, samples: int) -> Backend:
+    plant, cancel = case.plant, setting.cancel
+    assert plant is not None
+    if plant.kind == "opcua":
+        from tunewright.foreign.live import Online
+
+        return Online(plant, plant.folder, setting)
+    if plant.kind != "equations":
+        from tunewright.foreign.isolated import Isolated
+
+        return Isolated(plant, plant.folder, setting)
+    if setting.cluster:
+        setting.log("Equations are quicker computed here than sent away, so the cluster is not used.")
     if case.controller:
         backend: Backend = entry_points(group="tunewright.controllers")[case.controller.kind].load()(
             case, cancel

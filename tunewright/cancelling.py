@@ -22,6 +22,9 @@ class CancelFlag:
         for other in self._others:
             other.set()
 
+    def also_set(self, other: "CancelFlag") -> None:
+        self._others.append(other)
+
     def clear(self) -> None:
         self._value.value = 0
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tunewright.backends import Trace
+from tunewright.backends import Setting, Trace
 from tunewright.case.schema import Case
 from tunewright.control import Control, Event, Message, Progress, Question, Shown
 from tunewright.engine import Result
@@ -54,6 +54,7 @@ class Context:
     ) -> None:
         self.case, self.seed, self.budget, self.workers = case, seed, budget, workers
         self.control, self.listener, self.store = control or Control(), listener, store
+        self.setting = Setting(self.control.cancel, workers, log=self.log, record_write=self._record_write)
         self.rng = np.random.default_rng(seed)
         self.simulations = self.failed = 0
         self.weights = case.weights
@@ -80,10 +81,16 @@ class Context:
     def evaluator(self) -> Evaluator:
         if self.case.plant and self.case.plant.kind == "manual":
             return ManualEvaluator(self.case, self.ask)
-        evaluator = Evaluator(self.case, self.workers, self.control.cancel)
+        evaluator = Evaluator(self.case, self.workers, self.setting)
         for plan in evaluator.plans:
             self.warn(*plan.warnings)
         return evaluator
+
+    def _record_write(self, text: str) -> None:
+        self.log(f"Writing {text}")
+        if self.store:
+            with (self.store.folder / "writes.log").open("a", encoding="utf-8") as file:
+                file.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text}\n")
 
     def close(self) -> None:
         if "evaluator" in vars(self):
@@ -269,7 +276,7 @@ class Context:
             )
         if self.failed:
             self.warn(
-                f"{self.failed} of {self.simulations} simulations failed and were left out; the last: {self.last_failure}."
+                f"{self.failed} of {self.simulations} simulations failed and were left out; the last: {self.last_failure.partition(chr(10))[0]}."
             )
         for name, measure in self.case.measures.items():
             if measure.limit is not None and answer.measures[name] > measure.limit:

@@ -129,4 +129,8 @@ def open_copies(
     names: Sequence[str],
     cancel: CancelFlag,
 ) -> Copies:
+    if model.kind == "fmu":
+        from tunewright.foreign.isolated import FmuCopies
+
+        return FmuCopies(model, model.folder, values, count, names, cancel)
     return CompiledCopies(model, values, start, count, names, cancel)

@@ -80,7 +80,7 @@ class Decision:
             raise CaseError(
                 "there is nothing to decide: this is not the result of tuning this case's variables."
             )
-        if case.plant and case.plant.kind in ("manual", "opcua"):
+        if case.plant and case.plant.is_real:
             raise CaseError("decisions need a plant that can be simulated.")
         self._context = context = Context(case, seed, control=_control)
         self._threads = ThreadpoolController()
@@ -104,6 +104,10 @@ class Decision:
         for past in self._stored():
             if past["kind"] == "pin":
                 self.pinned[past["name"]] = Candidate(past["parameters"], past["measures"], past["weights"])
+
+    def close(self) -> None:
+        """End the worker processes of a plant that has any."""
+        self._context.close()
 
     def _stored(self) -> list[dict[str, Any]]:
         if not self._folder:

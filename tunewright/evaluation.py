@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tunewright.arrays import Array
-from tunewright.backends import Trace
-from tunewright.cancelling import CancelFlag
+from tunewright.backends import Setting, Trace
 from tunewright.case.checks import require_plant
 from tunewright.case.schema import Case
 from tunewright.errors import CaseError
@@ -55,18 +54,20 @@ def runs_away(evaluation: Evaluation, measures: Iterable[str]) -> list[str]:
 
 
 class Evaluator:
-    def __init__(self, case: Case, workers: int | None = None, cancel: CancelFlag | None = None) -> None:
+    def __init__(self, case: Case, workers: int | None = None, setting: Setting | None = None) -> None:
         self.case, self.plant = case, require_plant(case)
         if not case.sequences:
             raise CaseError("there is no sequence to simulate. Add one.", ("sequence",), file=case.path.name)
-        self.workers = workers or os.cpu_count() or 1
-        self.tracer = Tracer(case, cancel or CancelFlag())
+        self.tracer = Tracer(case, setting or Setting(workers=workers))
+        self.workers = self.tracer.backend.slots or workers or os.cpu_count() or 1
         backend, self.plans = self.tracer.backend, self.tracer.longest
         self.has_noise = self.tracer.has_noise or backend.has_own_noise
         self.is_repeatable = not backend.has_own_noise
         self.is_exact, self.is_cheap = backend.is_exact, backend.is_cheap
         # How near a sample may be: another simulator's tolerances and printed digits would drown a very near one.
-        self.probe_range = (1e-8, 1e-3) if self.is_exact else (1e-3, 2e-2)
+        self.probe_range = (
+            (1e-8, 1e-3) if self.is_exact else (0.1, 0.1) if self.plant.is_real else (1e-3, 2e-2)
+        )
         self.gauges = {name: Gauge(case, name, self.tracer.longest) for name in case.measures}
         self._watched: dict[tuple[str, str], int] = {}
         self._needed: dict[int, list[str]] = {}

@@ -9,6 +9,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from tunewright.backends import Setting
 from tunewright.cancelling import CancelFlag
 from tunewright.case.checks import require, require_plant
 from tunewright.case.loading import load
@@ -35,12 +36,15 @@ def run(
     workers: int | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
+    cluster: str | None = None,
+    arm: bool = False,
     answer: Mapping[str, float] | str | os.PathLike[str] | None = None,
 ) -> Result:
     """Run the case's engine. `budget` caps the simulations; the folder `out` gets the stored run.
 
     With `resume`, the run in `out` goes on. A run on a manual plant stops with a `proposal`; resume it with
-    the `answer`: the measured numbers, or the file logged in that cycle.
+    the `answer`: the measured numbers, or the file logged in that cycle. `cluster` is the address of a Dask
+    scheduler. Without `arm`, nothing is written to an OPC UA plant.
 
     Raises CaseError for bad input, and RunError if the run gives no answer.
     """
@@ -59,6 +63,8 @@ def run(
         workers=workers,
         out=None if out is None else Path(out),
         resume=resume,
+        cluster=cluster,
+        arm=arm,
         answer=given,
     )
 
@@ -71,6 +77,8 @@ def execute(
     workers: int | None = None,
     out: Path | None = None,
     resume: bool = False,
+    cluster: str | None = None,
+    arm: bool = False,
     answer: dict[str, Any] | None = None,
     control: Control | None = None,
     listener: Callable[[Event], None] | None = None,
@@ -90,13 +98,12 @@ def execute(
             store.set(budget=budget)
         # The matrices are small, and one thread keeps results the same on any number of cores.
         stack.enter_context(threadpool_limits(1, "blas"))
-        context = stack.enter_context(
-            closing(Context(case, seed or 0, budget or usual, workers, control, listener, store))
-        )
-        context.given_answer = answer
+        context = Context(case, seed or 0, budget or usual, workers, control, listener, store)
+        context.given_answer, context.setting.cluster, context.setting.is_armed = answer, cluster, arm
         context.warn(*data_warnings(case))
         try:
-            result = _until_it_stops(engine, settings, context)
+            with closing(context):  # before the result is stored, so that a failure to restore a plant is too
+                result = _until_it_stops(engine, settings, context)
         except Exception as error:
             if store:
                 store.fail(str(error))
@@ -137,9 +144,9 @@ def simulate(case: CaseOrPath, parameters: Mapping[str, float] | None = None, *,
 def simulate_once(case: Case, parameters: Mapping[str, float], seed: int, cancel: CancelFlag) -> Result:
     for name in parameters:
         require(name, require_plant(case).values, "a parameter or an input", ())
-    if require_plant(case).kind in ("manual", "opcua"):
+    if require_plant(case).is_real:
         raise CaseError("a real plant cannot be simulated.", ("plant", "kind"))
-    with closing(Evaluator(case, cancel=cancel)) as evaluator:
+    with closing(Evaluator(case, setting=Setting(cancel))) as evaluator:
         traces = evaluator.traces(parameters, seed)
     evaluation = evaluator.judge(parameters, seed, dict(enumerate(traces)))
     if evaluation.failure:

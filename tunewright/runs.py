@@ -33,6 +33,7 @@ class StoredRun:
     result: Result | None = None
     accepted: Result | None = None
     decisions: Sequence[dict[str, Any]] = ()
+    failures: Sequence[dict[str, Any]] = ()
 
     @property
     def answer(self) -> Result | None:
@@ -74,7 +75,14 @@ def read_run(folder: Path, whole: bool = True) -> StoredRun:
             facts = {name: store.get(name) for name in names}
             if not whole:
                 return StoredRun(folder, facts)
-            return StoredRun(folder, facts, store.get("result"), store.get("accepted"), store.decisions())
+            return StoredRun(
+                folder,
+                facts,
+                store.get("result"),
+                store.get("accepted"),
+                store.decisions(),
+                store.evaluations(only_failed=True),
+            )
     except (CaseError, RunError) as error:
         return StoredRun(folder, {"error": str(error)})
 

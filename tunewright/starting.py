@@ -22,8 +22,19 @@ def first_evaluation(context: Context, space: Space) -> Evaluation:
     (start,) = context.evaluate([context.case.start_values])
     if not start.failure:
         return start
+    evaluator = context.evaluator
+    if evaluator.plant.is_real:  # no guessing on a real plant
+        raise RunError(f"The start values failed: {start.failure}.")
+    if not evaluator.is_repeatable and not (again := context.evaluate([start.parameters])[0]).failure:
+        context.first = again
+        return again
     for distance in _DISTANCES if len(space) else ():
-        context.evaluate([space.parameters(point) for point in scatter(context, space, 12, distance)])
+        context.evaluate(
+            [
+                space.parameters(point)
+                for point in scatter(context, space, 12 if evaluator.is_cheap else 3, distance)
+            ]
+        )
         if context.best:
             context.warn(f"The start values fail ({start.failure}), so the search began from others nearby.")
             return context.best

@@ -235,9 +235,10 @@ class RunStore:
             None,
         )
 
-    def evaluations(self) -> list[dict[str, Any]]:
+    def evaluations(self, only_failed: bool = False) -> list[dict[str, Any]]:
         rows = self._query(
-            "SELECT number, parameters, seed, measures, failure FROM evaluations ORDER BY number"
+            "SELECT number, parameters, seed, measures, failure FROM evaluations WHERE failure != '' OR NOT ? ORDER BY number",
+            only_failed,
         )
         return [
             {

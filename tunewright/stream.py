@@ -96,6 +96,7 @@ class Stream:
         }
         self.start = self.model.start | (sequence.start if self.model is plant else {})
         self.is_live = any(case.data[column.data].is_live for column in columns)
+        self.tag_names = [case_tag(case, column, ()).name for column in columns]
         self.stopped = "the data has ended"
         self.rows: deque[Any] = deque(
             maxlen=_LIVE_ROWS if self.is_live else None
@@ -132,7 +133,7 @@ class Stream:
         if self.is_live:
             from tunewright.foreign.live import live_samples
 
-            yield from live_samples(self)
+            yield from map(Sample._make, live_samples(self))
             return
         names = list(require_plant(self.case).inputs)
         for k, now in enumerate(self._time.tolist()):
@@ -148,8 +149,9 @@ class Stream:
         total, next_report, next_draw, done = 0 if self.is_live else len(self._time), 0.0, 0.0, 0
         if self.settings.predict:
             control.switches[PREDICT_NOW] = False
+        samples: Any = self.samples()
         try:
-            for done, sample in enumerate(self.samples(), start=1):
+            for done, sample in enumerate(samples, start=1):
                 yield sample
                 if pace and not self.is_live:
                     context.sleep(self.plan.sample_time * SECONDS[self.case.time_unit] / pace)
@@ -163,6 +165,8 @@ class Stream:
             if not self.rows:
                 raise
             self.stopped = context.STOPPED
+        finally:
+            samples.close()
         control.cancel.clear()
 
     def wants_prediction(self) -> bool:

@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from tunewright.case.base import validate
@@ -15,9 +16,11 @@ from tunewright.runs import StoredRun
 from tunewright.views import Table, number_text
 
 
-def case_as_stored(text: str) -> Case:
+def case_as_stored(text: str, path: Path = Path()) -> Case:
     """Its form alone: the data files of a stored run may be long gone."""
-    return validate(Case, tomllib.loads(text))
+    case = validate(Case, tomllib.loads(text))
+    case._path = path
+    return case
 
 
 def _change(before: float | None, after: float) -> str:

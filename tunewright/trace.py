@@ -6,9 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from tunewright.arrays import Array
-from tunewright.backends import Request, Trace, make_backend
+from tunewright.backends import Request, Setting, Trace, make_backend
 from tunewright.calibration import load_calibration
-from tunewright.cancelling import CancelFlag
 from tunewright.case import blocks
 from tunewright.case.schema import Case
 from tunewright.drive import build_drive, is_random
@@ -16,13 +15,13 @@ from tunewright.sequence import Plan, plan_sequence
 
 
 class Tracer:
-    def __init__(self, case: Case, cancel: CancelFlag) -> None:
+    def __init__(self, case: Case, setting: Setting) -> None:
         assert case.plant is not None
         self.case, self.plant = case, case.plant
         self.plan = lru_cache(maxsize=len(case.sequences) + 16)(lambda *args: plan_sequence(case, *args))
         self._drive = lru_cache(maxsize=len(case.sequences) + 4)(self._build_drive)
         self.longest = [self.plan(index, ()) for index in range(len(case.sequences))]
-        self.backend = make_backend(case, cancel, sum(len(plan.time) for plan in self.longest))
+        self.backend = make_backend(case, setting, sum(len(plan.time) for plan in self.longest))
         self.calibration = load_calibration(case, case.plant)
         self.has_noise = any(map(is_random, self.longest))
 

@@ -29,6 +29,7 @@ class Form(QWidget):
         self.names = names
         self.editors: dict[str, QWidget] = {}
         self._showers: dict[str, Callable[[Any], None]] = {}
+        self._rows: dict[str, tuple[QFormLayout, range]] = {}
         self._values: dict[str, Any] = {}
         usual, folded = QFormLayout(), QFormLayout()
         self.advanced = QWidget(visible=False)
@@ -44,11 +45,13 @@ class Form(QWidget):
             editor.setToolTip(field.help)
             explained = column(editor, label(field.help, "quiet")) if field.help and helps else column(editor)
             explained.setSpacing(1)
+            first_row = layout.rowCount()
             if isinstance(editor, Grid | Form):
                 layout.addRow(label(field.title, "heading"))
                 layout.addRow(explained)
             else:
                 layout.addRow(label(field.title, wrap=False), explained)
+            self._rows[field.key] = layout, range(first_row, layout.rowCount())
         self.unfold = QToolButton(
             text="Advanced", checkable=True, autoRaise=True, arrowType=Qt.ArrowType.RightArrow
         )
@@ -60,6 +63,11 @@ class Form(QWidget):
     def _unfold(self, is_open: bool) -> None:
         self.advanced.setVisible(is_open)
         self.unfold.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
+
+    def show_only(self, keys: Collection[str]) -> None:
+        for key, (layout, rows) in self._rows.items():
+            for number in rows:
+                layout.setRowVisible(number, key in keys)
 
     def show_values(self, values: dict[str, Any]) -> None:
         self._values = values

@@ -32,7 +32,7 @@ class TrustSearch(Search):
     ) -> None:
         super().__init__(context, space, start, goal)
         self.current, self.tolerance, self.looks_far = start, tolerance, looks_far
-        self.is_real = context.evaluator.plant.kind in ("manual", "opcua")  # no wide moves on a real plant
+        self.is_real = context.evaluator.plant.is_real  # no wide moves on a real plant
         self.model = LocalModel(context.case, self.centre, start)
         self.first_radius = 0.15 * math.sqrt(len(space))
         self.staleness = np.full(len(space), np.inf)  # how far the centre has moved since each was probed

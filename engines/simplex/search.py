@@ -31,7 +31,7 @@ class SimplexSearch:
         self.known: dict[tuple[float, ...], Evaluation] = {}
         self.history: list[list[object]] = []
         self.sizes: list[tuple[int, float]] = []
-        size = settings.size or (0.25 if case.plant and case.plant.kind not in ("manual", "opcua") else 0.1)
+        size = settings.size or (0.25 if case.plant and not case.plant.is_real else 0.1)
         ranges = self.space.upper - self.space.lower
         self.first_steps = size * np.where(ranges < 25, ranges, 4)
 

@@ -86,7 +86,7 @@ class Tracker:
                     )
                 ):
                     raise RunError(
-                        f"'{loop.adjust}' has too little effect on '{loop.signal}' for a relay test. Pair them otherwise, or use the mit rule."
+                        f"'{loop.adjust}' has too little effect on '{loop.signal}' for a relay test. Try another pairing."
                     )
                 self.gains[i] = imc_settings(found.k, found.dead_time, self.settings.speed)
                 time = np.arange(len(found.moves)) * dt

@@ -32,7 +32,7 @@ class UkfSettings(StreamSettings):
     )
     estimate: dict[str, Estimated] = Field(
         {},
-        description="States, parameters and unmeasured inputs. std is the uncertainty at the start; drift, what is gained per root of time.",
+        description="States, parameters and inputs. std is the uncertainty at the start; drift, its gain per root of time.",
         json_schema_extra=offers("states+parameters+inputs"),
     )
     smooth: bool = Field(

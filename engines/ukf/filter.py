@@ -7,6 +7,7 @@ factorisation, with no subtraction that could spoil it.
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -54,8 +55,8 @@ class Filter:
             return open_copies(model, values, start, count, measured, cancel)
 
         single = copies(1)
-        first, names = single.states()[:, 0], list(single.state_names)
-        single.close()
+        with closing(single):
+            first, names = single.states()[:, 0], list(single.state_names)
         self.unknowns, self.own = [name for name in estimate if name in values], len(first)
         if strangers := [name for name in estimate if name not in (*values, *names)]:
             raise CaseError(

@@ -93,7 +93,7 @@ def test_a_workbook_with_a_title_and_a_unit_row(tmp_path):
     ):
         book.active.append(row)
     book.save(tmp_path / "log.xlsx")
-    tag = open_data(tmp_path / "log.xlsx", Source(file="")).tags["x"]
+    tag = open_data(tmp_path / "log.xlsx", Source(file="log.xlsx")).tags["x"]
     assert (tag.unit, tag.time.tolist(), tag.values[[0, 2]].tolist(), tag.summary()["missing"]) == (
         "kg/h",
         [0, 60, 120],

@@ -14,6 +14,7 @@ from tunewright.engine import find_engine
 from tunewright.equations.syntax import NAME, RESERVED, parse_formula
 from tunewright.equations.system import check_names
 from tunewright.errors import CaseError, Key, suggest
+from tunewright.foreign.checks import check_kind
 from tunewright.measures.kinds import KINDS
 from tunewright.measures.pairing import data_rows, formula_of, judged_sequences
 from tunewright.sequence import Plan, plan_sequence
@@ -22,6 +23,7 @@ from tunewright.sequence import Plan, plan_sequence
 def check_case(case: Case) -> None:
     for plant in (case.plant, case.model):
         if plant:
+            check_kind(case, plant)
             _check_plant(plant)
             load_calibration(case, plant)
     if case.plant and case.model and case.plant.time_unit != case.model.time_unit:
@@ -59,8 +61,6 @@ def _check_plant(plant: Plant) -> None:
                 raise CaseError(f"'{name}' is a reserved word.", (plant.role, table, name))
     if both := [name for name in plant.inputs if name in plant.parameters]:
         raise CaseError(f"'{both[0]}' is both a parameter and an input.", (plant.role, "inputs", both[0]))
-    if plant.kind != "equations" and plant.equations:
-        raise CaseError(f"a plant of kind {plant.kind} has no equations.", (plant.role, "equations"))
     names = {*plant.signals, *plant.values}
     _check_start(plant, plant.start, (plant.role, "start"))
     for name in plant.units:
@@ -228,6 +228,8 @@ def _check_measure(case: Case, measure: Measure, key: Key, plans: list[Plan]) ->
         require(reference, [*signals, *plant.parameters], "a signal", (*key, "reference"))
     elif isinstance(reference, Column):
         tag = case_tag(case, reference, (*key, "reference"))
+        if case.data[reference.data].is_live:
+            raise CaseError("a measure needs data from a file, not from a server.", (*key, "reference"))
         if not any(
             len(data_rows(plans[i], reference.data, tag).values) for i in judged_sequences(case, measure)
         ):

@@ -70,6 +70,8 @@ def from_text(text: str, path: Path) -> Case:
         case._path, case._text = path.absolute(), text
         if case.model:
             case.model._role = "model"
+        for each in filter(None, (case.plant, case.model)):
+            each._folder = case.path.parent
         check_case(case)
     except CaseError as error:
         error.file = path.name

@@ -9,6 +9,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from tunewright.case.base import NotNegative, Positive, Section, advanced, offers
 from tunewright.case.blocks import Block, Moment
+from tunewright.case.connection import Connection, OuterTag
 from tunewright.case.controller import Controller
 from tunewright.equations.system import System, build_system
 
@@ -28,20 +29,38 @@ def relative_path(path: Path, folder: Path) -> str:
         return path.absolute().as_posix()
 
 
-class Plant(Section):
-    kind: Literal["equations", "manual"] = Field(
+class Plant(Connection):
+    kind: Literal["equations", "fmu", "python", "command", "opcua", "manual"] = Field(
         "equations", description="What computes the plant's response."
     )
     time_unit: Literal["s", "min", "h", "d"] = Field("s", description="The unit of every time in the case.")
     sample_time: Positive = Field(1.0, description="Inputs and controllers change once a sample.")
     equations: str = ""
     outputs: list[str] = Field([], description="The signals that it gives.")
+    file: str | None = Field(None, description="The FMU or the Python file.")
+    command: list[str] = Field(
+        [], description="The program and its arguments, parted by commas. It is to write outputs.csv."
+    )
+    timeout: Positive | None = Field(
+        None, description="Seconds after which one simulation counts as hung; none if empty."
+    )
+    files: list[str] = advanced([], "Other files that it needs, to send to a cluster.")
+    interface: Literal["co_simulation", "model_exchange"] | None = advanced(
+        None, "Which to use, if the FMU has both."
+    )
+    tags: dict[str, OuterTag] = Field({}, description="What the FMU or the server calls each name.")
     parameters: dict[str, float] = {}
     inputs: dict[str, float] = {}
     start: dict[str, float | str] = {}
     units: dict[str, str] = {}
     calibration: str | None = advanced(None, "A file from the fir engine, which corrects the outputs.")
+    _folder: Path = PrivateAttr(Path())
     _role: str = PrivateAttr("plant")
+
+    @property
+    def folder(self) -> Path:
+        """That of its case."""
+        return self._folder
 
     @property
     def role(self) -> str:
@@ -64,6 +83,17 @@ class Plant(Section):
         """The names that keep their value between samples."""
         return self.system.held if self.kind == "equations" else frozenset(self.values)
 
+    def shipped(self, folder: Path) -> list[str]:
+        """Its own files."""
+        beside = [
+            word for word in self.command if not Path(word).is_absolute() and os.path.isfile(folder / word)
+        ]
+        return list(dict.fromkeys(filter(None, [self.file, *self.files, *beside])))
+
+    @property
+    def is_real(self) -> bool:
+        return self.kind in ("manual", "opcua")
+
     @property
     def is_static(self) -> bool:
         return self.kind == "equations" and self.system.is_static
@@ -76,8 +106,9 @@ class Plant(Section):
 Period = Annotated[list[Moment], Field(min_length=2, max_length=2)]
 
 
-class Source(Section):
-    file: str = Field(description="The data file, relative to the case file.")
+class Source(Connection):
+    file: str = Field("", description="The data file, relative to the case file.")
+    tags: dict[str, str] = Field({}, description="For a server: the node of each column.")
     time: str | None = Field(None, description="The column that holds time, if it cannot be detected.")
     sample_time: Positive | None = Field(None, description="Time between rows, for a file with no time.")
     layout: Literal["wide", "long", "pairs"] | None = Field(
@@ -106,7 +137,7 @@ class Source(Section):
 
     @property
     def is_live(self) -> bool:
-        return False
+        return self.address is not None
 
 
 class Sequence(Section):
@@ -203,7 +234,7 @@ class Case(Section):
     def files(self) -> list[str]:
         """The other files that it depends on, as it names them."""
         plants = [plant for plant in (self.plant, self.model) if plant]
-        return [
+        return [name for plant in plants for name in plant.shipped(self._path.parent)] + [
             name for name in (*(s.file for s in self.data.values()), *(p.calibration for p in plants)) if name
         ]
 

@@ -4,6 +4,8 @@ import threading
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from tunewright.case.schema import SECONDS, Case, Column, Source
 from tunewright.data.dataset import Dataset, Tag
 from tunewright.data.health import tag_warnings
@@ -15,6 +17,12 @@ _locks: dict[Path, threading.Lock] = {}
 
 
 def open_data(path: Path, source: Source, key: Key = (), time_unit: str = "s") -> Dataset:
+    if source.is_live:  # it stands in for the server, so that a case can be checked without calling it
+        if not source.tags:
+            raise CaseError("a server needs at least one tag.", (*key, "tags"))
+        return Dataset({name: Tag(name, np.zeros(1), np.zeros(1)) for name in source.tags})
+    if not source.file:
+        raise CaseError("this key is needed, and is missing.", (*key, "file"))
     try:
         if not path.is_file():
             raise CaseError("this is not a file." if path.exists() else "there is no such file.")

@@ -92,6 +92,7 @@ class DecisionPanel(QWidget):
     def _open(self, decision: "Decision") -> None:
         from tunewright.decision import WISHES
 
+        self.destroyed.connect(lambda: decision.close())
         self.decision, names = decision, list(decision.current.measures)
         self.sliders, self.numbers = WeightSliders(decision.current.weights), TableView(None)
         self._predicting = QTimer(

@@ -11,6 +11,7 @@ from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QPlainTextEdit, QTabWidget
 
 from tunewright.case.base import validate
+from tunewright.case.connection import Connection
 from tunewright.case.edits import put, rename_mentions, table_at, unused_name
 from tunewright.case.schema import SECONDS, Source
 from tunewright.data.dataset import Dataset
@@ -26,6 +27,7 @@ from widgets.fields import Field
 from widgets.form import Form
 from widgets.grid import Row
 from widgets.pages.page import Page
+from widgets.picker import VariablePicker, server_browser
 from widgets.tables import TableView
 from widgets.trends.selector import PeriodSelector
 
@@ -63,7 +65,11 @@ class DataPage(Page):
             "delete", "Remove the data set", lambda: self.draft.put(("data", self.choice.currentText()), None)
         )
         bar = row(
-            self.choice, button("Add a file…", self._add, "add"), button("Rename…", self._rename), remove
+            self.choice,
+            button("Add a file…", self._add, "add"),
+            button("Add a server", self._add_server, "add"),
+            button("Rename…", self._rename),
+            remove,
         )
         bar.setStretch(0, 1)
         self.reader, self.previewer = Background(self), Background(self)
@@ -87,6 +93,7 @@ class DataPage(Page):
                 lambda key, value: self.draft.put(("data", self.choice.currentText(), key), value)
             )
             form.refused.connect(self.refusal.say)
+        self.browse = button("Browse its tags…", self._browse)
         self.detected = label(tone="quiet")
 
         self.tag, self.selector = Choice(), PeriodSelector()
@@ -110,7 +117,9 @@ class DataPage(Page):
             ),
             "Tags",
         )
-        self.tabs.addTab(scrolling(panel(self.detected, self.form, None)), "How it is read")
+        self.tabs.addTab(
+            scrolling(panel(self.detected, row(self.browse, None), self.form, None)), "How it is read"
+        )
         self.tabs.addTab(
             panel(
                 label("Drag the edges of the band, then say what it is for.", "quiet"),
@@ -130,6 +139,19 @@ class DataPage(Page):
         if path := file_to_open(self, "Add data", self.draft.path.parent):
             self.choice.setCurrentText(add_data(self.draft, path))
             self.refresh()
+
+    def _add_server(self) -> None:
+        name = unused_name("live", self.draft.names("data"), "_")
+        self.draft.put(("data", name), {"address": "opc.tcp://127.0.0.1:4840"})
+        self.choice.setCurrentText(name)
+        self.refresh()
+
+    def _browse(self) -> None:
+        key = ("data", self.choice.currentText())
+        chosen = {address: (name, "outputs") for name, address in self.draft.table(*key, "tags").items()}
+        fetch = server_browser(self, self.draft.table(*key), self.draft.path.parent)
+        if fetch and (picker := VariablePicker(self, fetch, chosen, ("outputs",))).exec():
+            self.draft.put((*key, "tags"), {name: address for address, (name, _) in picker.chosen.items()})
 
     def _rename(self) -> None:
         old = self.choice.currentText()
@@ -155,6 +177,14 @@ class DataPage(Page):
         name, unit = self.choice.currentText(), self._time_unit
         content = self.draft.table("data", name)
         self.tabs.setEnabled(bool(content))
+        is_live, of_servers = "address" in content, {*Connection.model_fields, "tags"}
+        self.form.show_only(
+            of_servers | {"sample_time"} if is_live else set(Source.model_fields) - of_servers
+        )
+        for widget in (self.browse, self.detected):
+            widget.setVisible(is_live == (widget is self.browse))
+        for index in (0, 2, 3):
+            self.tabs.setTabVisible(index, not is_live)
         for form in (self.form, self.preparing):
             form.show_values(content)
         listed = [
@@ -167,7 +197,7 @@ class DataPage(Page):
         self.periods.show_rows(
             [{"kind": kind} | dict(zip(("from", "to"), period, strict=False)) for kind, period in listed]
         )
-        if content and self._read != (content, unit):
+        if content and not is_live and self._read != (content, unit):
             self._read, path = (content, unit), self.draft.path.parent / str(content.get("file", ""))
 
             def read(_: object) -> tuple[Dataset, Any, list[str], list[Any]]:

@@ -1,17 +1,21 @@
 """The plant, or the model of it."""
 
 from functools import partial
+from pathlib import Path
 
 from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
 
 from tunewright.case.edits import Content, defined_names, put, rename_quantity, table_at, undefined_names
 from tunewright.case.schema import Plant
-from widgets.basics import button, caption, label, panel, row
+from tunewright.foreign.checks import COMMON_KEYS, KEYS
+from tunewright.foreign.fmu_files import offered
+from widgets.basics import button, caption, file_to_open, label, panel, row, scrolling
 from widgets.equation_editor import EquationEditor
 from widgets.fields import Field
 from widgets.form import Form
 from widgets.grid import Row, renames
 from widgets.pages.page import Page
+from widgets.picker import ROLES, VariablePicker, server_browser
 
 _NAME, _UNIT = Field("name", "Name", (str,)), Field("unit", "Unit", (str,))
 _TUNE = Field("tune", "Tune", (bool,), "Make it a variable, which the engine may change.")
@@ -30,10 +34,13 @@ class PlantPage(Page):
     role = "plant"
 
     def build(self) -> None:
-        self.form = self.bind(
-            Form(Plant, self.draft.names, ("kind", "time_unit", "sample_time", "calibration"), helps=False),
-            self.role,
-        )
+        self.form = Form(Plant, self.draft.names, ("kind", "time_unit", "sample_time"), helps=False)
+        self.form.edited.connect(self._take_setting)
+        self.form.refused.connect(self.refusal.say)
+        outer = {key for keys in KEYS.values() for key in keys} - KEYS["equations"] | {"calibration"}
+        self.source = self.bind(Form(Plant, self.draft.names, outer), self.role)
+        self.choose_file = button("Choose the file…", self._choose_file, "folder")
+        self.browse = button("Browse its variables…", self._browse)
         self.editor = EquationEditor()
         self.editor.setPlaceholderText(_EXAMPLE)
         self.editor.edited.connect(lambda text: self.draft.put((self.role, "equations"), text, merges=True))
@@ -70,13 +77,26 @@ class PlantPage(Page):
             "Inputs",
         )
         self.tabs.addTab(panel(self.signals), "Signals")
+        self.tabs.addTab(
+            scrolling(panel(row(self.choose_file, self.browse, None), self.source, None)), "Source"
+        )
         self.body.addWidget(self.form)
         self.body.addWidget(self.tabs, 1)
 
     def refresh(self) -> None:
         plant, error = self.draft.table(self.role), self.draft.error
         equations, units = str(plant.get("equations", "")), table_at(plant, "units")
-        defined = defined_names(equations)
+        defined = defined_names(equations) | dict.fromkeys(
+            plant["outputs"] if isinstance(plant.get("outputs"), list) else (), False
+        )
+        kind = str(plant.get("kind", "equations"))
+        if kind != "equations" and self.tabs.currentIndex() == 0:
+            self.tabs.setCurrentIndex(self.tabs.count() - 1)
+        self.tabs.setTabVisible(0, kind == "equations")
+        self.source.show_only({*KEYS.get(kind, ()), "calibration"})
+        self.source.show_values(plant)
+        self.choose_file.setVisible(kind in ("fmu", "python"))
+        self.browse.setVisible(kind in ("fmu", "opcua"))
         self.form.show_values(plant)
         self.editor.show_text(equations, self.draft.names("parameters+inputs"), list(defined))
         self.editor.mark_error(error.line if error and error.key == (self.role, "equations") else None)
@@ -102,6 +122,69 @@ class PlantPage(Page):
             for name, kind in kinds.items()
         ]
         self.signals.show_rows(rows, self.fault(self.role, "start") or self.fault(self.role, "units"))
+
+    def _set_kind(self, content: Content, kind: str) -> None:
+        plant = table_at(content, self.role)
+        for key in plant.keys() - COMMON_KEYS - KEYS[kind]:
+            del plant[key]
+        put(content, (self.role, "kind"), kind)
+
+    def _take_setting(self, key: str, value: object) -> None:
+        with self.draft.editing(f"edit {key.replace('_', ' ')}") as content:
+            self._set_kind(content, str(value)) if key == "kind" else put(content, (self.role, key), value)
+
+    def _choose_file(self) -> None:
+        if path := file_to_open(self, "The simulator", self.draft.path.parent, "Simulators (*.fmu *.py)"):
+            self.take_file(path)
+
+    def take_file(self, path: Path) -> None:
+        is_fmu = path.suffix.lower() == ".fmu"
+        with self.draft.editing("choose a simulator") as content:
+            self._set_kind(content, "fmu" if is_fmu else "python")
+            put(content, (self.role, "file"), self.draft.relative(path))
+        if is_fmu:
+            self._browse()
+
+    def _browse(self) -> None:
+        plant, folder = self.draft.table(self.role), self.draft.path.parent
+        is_fmu, tags = plant.get("kind") == "fmu", table_at(plant, "tags")
+        fetch = (
+            partial(offered, folder / str(plant.get("file")))
+            if is_fmu
+            else server_browser(self, plant, folder)
+        )
+        chosen = {
+            table_at(tags, name).get("address", name): (name, role)
+            for role in ROLES
+            for name in plant.get(role, ())
+        }
+        if not fetch or not (picker := VariablePicker(self, fetch, chosen, tuple(ROLES))).exec():
+            return
+        picked = {
+            name: (role, picker.offered[address])
+            for address, (name, role) in picker.chosen.items()
+            if address in picker.offered
+        }
+        known, units = table_at(plant, "parameters") | table_at(plant, "inputs"), table_at(plant, "units")
+        with self.draft.editing("choose variables") as content:
+            for role in ROLES:
+                values = {
+                    name: known.get(name, each.value or 0.0)
+                    for name, (own, each) in picked.items()
+                    if own == role
+                }
+                put(content, (self.role, role), (list(values) if role == "outputs" else values) or None)
+            outer = {
+                name: table_at(tags, name) | {"address": each.address}
+                for name, (_, each) in picked.items()
+                if each.address != name
+            }
+            put(content, (self.role, "tags"), outer or None)
+            put(
+                content,
+                (self.role, "units"),
+                {n: units.get(n, e.unit) for n, (_, e) in picked.items() if units.get(n, e.unit)} or None,
+            )
 
     def _offer_names(self, table: str, menu: QMenu) -> None:
         menu.clear()

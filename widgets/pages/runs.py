@@ -16,8 +16,10 @@ from tunewright.summary import case_as_stored, differences, run_tables
 from tunewright.views import Table
 from widgets.background import Background
 from widgets.basics import Notice, button, column, empty, label, panel, row, scrolling
+from widgets.consent import may_run_code
 from widgets.dcs_panel import DcsPanel
 from widgets.deciding.panel import DecisionPanel
+from widgets.failures import FailureList
 from widgets.pages.page import Page
 from widgets.tables import TableStack, TableView
 
@@ -75,6 +77,7 @@ class RunPage(Page):
     report_wanted = Signal(object, str)
     resume_wanted = Signal(object)
     noted = Signal()
+    rerun_wanted = Signal(object, int)
     offer_taken = Signal(object)
 
     def build(self) -> None:
@@ -132,16 +135,26 @@ class RunPage(Page):
         self.refresh()
         self.charts_ready.emit(result.charts if result else [], run.name)
         QTimer.singleShot(0, self, lambda: self.tables.show_tables(run_tables(run)))
-        while self.tabs.count() > 1 and self.tabs.tabText(self.tabs.count() - 1) == "DCS settings":
+        while self.tabs.count() > 1 and self.tabs.tabText(self.tabs.count() - 1) in (
+            "DCS settings",
+            "Failures",
+        ):
             self.tabs.removeTab(self.tabs.count() - 1)
-        if not result or "weights" not in result.details:
-            return
-        if len(result.measures) > 1 and self.tabs.count() == 1:
+        plant = case_as_stored(run.facts["case"]).plant if result and "weights" in result.details else None
+        if result and plant and not plant.is_real and len(result.measures) > 1 and self.tabs.count() == 1:
             self.tabs.addTab(panel(), "Decide")
-        plant = case_as_stored(run.facts["case"]).plant
-        if plant and plant.kind == "equations" and (loops := controllers(plant, result.parameters)):
+        if (
+            result
+            and plant
+            and plant.kind == "equations"
+            and (loops := controllers(plant, result.parameters))
+        ):
             self.dcs = DcsPanel(loops)
             self.tabs.addTab(scrolling(self.dcs), "DCS settings")
+        if run.failures:
+            self.failures = FailureList(list(run.failures))
+            self.failures.rerun_wanted.connect(self.rerun_wanted)
+            self.tabs.addTab(self.failures, "Failures")
         if self.goes_to_decide:
             self.goes_to_decide = False
             self.tabs.setCurrentIndex(1)
@@ -151,6 +164,10 @@ class RunPage(Page):
         self.note.setVisible(index == 0)
         self.refresh()
         if self.tabs.tabText(index) == "Decide" and self.decider is None:
+            stored = case_as_stored(self.run.facts["case"], self.draft.path)
+            if not may_run_code(self, stored):
+                self.tabs.setCurrentIndex(0)
+                return
             self.decider = DecisionPanel(self.draft, self.run)
             self.decider.charts_ready.connect(self.charts_ready)
             self.decider.accepted.connect(self._take_accepted)
