@@ -1,0 +1,1 @@
+"""Segmentation of history: by dynamic PCA, and by Fisher information."""
