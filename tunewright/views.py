@@ -68,9 +68,14 @@ class Chart:
     shades: list[tuple[float, float, str]] = field(default_factory=list)  # periods along x
     is_minor: bool = False  # hidden until the user picks it
     x_ticks: list[str] = field(default_factory=list)  # names for x = 0, 1, 2, …
+    has_borders: bool = False  # its marks are borders of segments, which the user may drag
+    row_x: Array | None = None  # with borders, on one of the charts: where each row of the data lies
+    shade_pens: dict[str, int] = field(default_factory=dict)  # by label: a place in PENS
 
     def shade_colour(self, label: str) -> str:
         """Periods with the same label have the same colour; one that says what is not used is grey."""
+        if label in self.shade_pens:
+            return PENS[self.shade_pens[label]]
         labels = [
             name for name in dict.fromkeys(shade[2] for shade in self.shades) if not name.startswith("not ")
         ]
