@@ -89,6 +89,7 @@ def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
     serve.add_argument("--port", type=int, default=4840)
     serve.add_argument("--speed", type=float, default=1.0, help="times faster than real time")
     command("engines", "List the engines.")
+    command("selftest", "Check this installation with a small job for each of its parts.")
     return parser, list(commands.choices)
 
 
@@ -132,4 +133,4 @@ def _dispatch(arguments: list[str]) -> int:
     with contextlib.redirect_stdout(sys.stderr):
         answer: tuple[dict[str, Any], str] = getattr(commands, options.command)(options)
     print(json.dumps(answer[0], allow_nan=False) if options.json else answer[1])
-    return DONE
+    return FAILED if options.command == "selftest" and not answer[0]["passed"] else DONE

@@ -157,3 +157,14 @@ def engines(_: Namespace) -> Answer:
         except CaseError as error:
             found[name] = error.cause
     return {"engines": found}, table_text(Table("", ["Engine", ""], list(found.items())))
+
+
+def selftest(_: Namespace) -> Answer:
+    from app.selftest import run_checks
+
+    outcomes = run_checks()
+    failed = sum(not outcome.passed for outcome in outcomes)
+    rows = [(each.name, "ok" if each.passed else "FAILED", each.note) for each in outcomes]
+    text = table_text(Table("", ["Check", "", "Result"], rows))
+    answer = {"passed": not failed, "checks": [outcome._asdict() for outcome in outcomes]}
+    return answer, f"{text}\n\n{len(outcomes) - failed} passed, {failed} failed"

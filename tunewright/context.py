@@ -276,7 +276,8 @@ class Context:
             )
         if self.failed:
             self.warn(
-                f"{self.failed} of {self.simulations} simulations failed and were left out; the last: {self.last_failure.partition(chr(10))[0]}."
+                f"{self.failed} of {self.simulations} simulations failed and were left out; "
+                f"the last: {self.last_failure.partition(chr(10))[0]}."
             )
         for name, measure in self.case.measures.items():
             if measure.limit is not None and answer.measures[name] > measure.limit:

@@ -20,7 +20,10 @@ def may_run_code(parent: QWidget, case: Case) -> bool:
     key = "trusted/" + hashlib.sha256(f"{case.path}\n{programs}".encode(errors="replace")).hexdigest()[:32]
     if not plants or QSettings().value(key):
         return True
-    question = f"This case runs a program that can do anything that you can on this computer:\n\n{programs}\n\nRun it only if you trust its source."
+    question = (
+        f"This case runs a program that can do anything that you can on this computer:\n\n{programs}\n\n"
+        "Run it only if you trust its source."
+    )
     if is_trusted := ask(parent, question, "Trust and run", "Cancel") == "Trust and run":
         QSettings().setValue(key, 1)
     return is_trusted

@@ -1,10 +1,17 @@
 """How a case names an OPC UA server, and things outside itself."""
 
+import os
+from pathlib import Path
 from typing import Any, Self
 
 from pydantic import Field, model_validator
 
 from tunewright.case.base import Positive, Section, advanced
+
+
+def is_file(path: Path) -> bool:
+    """For a word of a command, which may be too long for a file's name; Path.is_file raises on those."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 class Connection(Section):

@@ -1,7 +1,6 @@
 """The form of a case file."""
 
 import math
-import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,7 +8,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from tunewright.case.base import NotNegative, Positive, Section, advanced, offers
 from tunewright.case.blocks import Block, Moment
-from tunewright.case.connection import Connection, OuterTag
+from tunewright.case.connection import Connection, OuterTag, is_file
 from tunewright.case.controller import Controller
 from tunewright.equations.system import System, build_system
 
@@ -85,9 +84,7 @@ class Plant(Connection):
 
     def shipped(self, folder: Path) -> list[str]:
         """Its own files."""
-        beside = [
-            word for word in self.command if not Path(word).is_absolute() and os.path.isfile(folder / word)
-        ]
+        beside = [word for word in self.command if not Path(word).is_absolute() and is_file(folder / word)]
         return list(dict.fromkeys(filter(None, [self.file, *self.files, *beside])))
 
     @property

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tunewright.arrays import Array
+from tunewright.case.connection import is_file
 from tunewright.errors import RunError, suggest
 
 Signals = Mapping[str, Array]
@@ -56,9 +57,7 @@ class CommandHost:
     def __init__(self, folder: str, command: Sequence[str], outputs: Sequence[str]) -> None:
         self.folder, self.outputs = folder, outputs
         # The program runs in a scratch folder, so what names a file beside the case is made absolute.
-        self.command = [
-            str(Path(folder, word)) if os.path.isfile(Path(folder, word)) else word for word in command
-        ]
+        self.command = [str(Path(folder, word)) if is_file(Path(folder, word)) else word for word in command]
 
     def simulate(
         self, time: Array, inputs: Signals, parameters: dict[str, float], seed: int

@@ -7,6 +7,7 @@ import shutil
 import signal
 import sys
 import traceback
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -43,7 +44,7 @@ def work() -> None:
                 frames = [
                     frame
                     for frame in traceback.extract_tb(error.__traceback__)
-                    if os.path.dirname(__file__) not in frame.filename
+                    if str(Path(__file__).parent) not in frame.filename
                 ]
                 sys.stderr.writelines(traceback.format_list(frames[-4:]))
                 answer = (

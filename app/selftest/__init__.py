@@ -1,0 +1,96 @@
+"""Check an installation by doing real work with each of its parts."""
+
+import os
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import tunewright
+from app.selftest.jobs import ENGINE_JOBS, GAIN, SIMULATION_JOBS, Job
+
+
+class Outcome(NamedTuple):
+    name: str
+    passed: bool
+    note: str
+
+
+Comparison = tuple[float, float, float]  # found, expected, tolerance
+
+
+def _job(job: Job, folder: Path) -> Comparison:
+    do = tunewright.run if "engine" in job.case else tunewright.simulate
+    return job.read(do(job.write(folder))), job.expected, job.tolerance
+
+
+def _ipopt(_: Path) -> Comparison:
+    import casadi as ca
+
+    x = ca.SX.sym("x", 2)
+    options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    solver = ca.nlpsol("circle", "ipopt", {"x": x, "f": x[0] + x[1], "g": ca.sumsqr(x)}, options)
+    return float(solver(x0=[0, -1], lbg=2, ubg=2)["f"]), -2, 1e-6
+
+
+def _report(folder: Path) -> Comparison:
+    from app.report import write_report
+
+    job = ENGINE_JOBS["irt"]
+    tunewright.run(job.write(folder), out=folder / "run")
+    text = write_report(folder / "run", folder / "report.html").read_text(encoding="utf-8")
+    return float("<img" in text), 1, 0
+
+
+def _window(folder: Path) -> Comparison:
+    """Press Run in a window that is on no screen, and keeps away from the user's settings."""
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    from app.launch import check_system, make_application, make_window
+
+    check_system()
+    from PySide6.QtCore import QSettings, QStandardPaths
+
+    from tunewright.runs import read_run, run_folders
+
+    QStandardPaths.setTestModeEnabled(True)
+    QSettings.setDefaultFormat(QSettings.Format.IniFormat)
+    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(folder))
+    application, path = make_application(), ENGINE_JOBS["irt"].write(folder)
+    window = make_window(path)
+
+    def until(condition: Callable[[], object]) -> None:
+        end = time.monotonic() + 60
+        while not condition():
+            if time.monotonic() > end:
+                raise TimeoutError(f"the window does not finish. {window.messages.toPlainText()}")
+            application.processEvents()
+            time.sleep(0.005)
+
+    try:
+        until(window.commands["run"].isEnabled)
+        window.commands["run"].trigger()
+        until(lambda: run_folders(path) and not window.commands["stop"].isEnabled() and window.trends.charts)
+        window.grab()
+    finally:
+        window.shut_down()
+        window.hide()
+    result = read_run(run_folders(path)[0]).result
+    return result.parameters["K"] if result else float("nan"), GAIN, 1e-3
+
+
+def run_checks() -> list[Outcome]:
+    checks: dict[str, Callable[[Path], Comparison]] = {
+        name: partial(_job, job) for name, job in (SIMULATION_JOBS | ENGINE_JOBS).items()
+    }
+    outcomes = []
+    for name, check in (checks | {"ipopt": _ipopt, "report": _report, "window": _window}).items():
+        with tempfile.TemporaryDirectory(prefix="tunewright-", ignore_cleanup_errors=True) as folder:
+            try:
+                found, expected, tolerance = check(Path(folder))
+                note = f"{found:.7g}; expected {expected:.7g} ± {tolerance:g}"
+                outcomes.append(Outcome(name, bool(abs(found - expected) <= tolerance), note))
+            except Exception as error:  # one broken part must not hide the state of the rest
+                outcomes.append(Outcome(name, False, f"{type(error).__name__}: {error}"))
+    return outcomes

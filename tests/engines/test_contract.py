@@ -1,0 +1,50 @@
+"""What every engine must do."""
+
+import json
+
+import pytest
+
+import tunewright
+from app.report import write_report
+from app.selftest.jobs import ENGINE_JOBS
+from tests.support import write_case
+from tunewright.control import Control
+from tunewright.engine import find_engine, installed_engines
+from tunewright.runner import execute
+from tunewright.runs import read_run
+
+every_engine = pytest.mark.parametrize("name", list(installed_engines()))
+
+
+@every_engine
+def test_it_repeats_itself_and_its_run_is_stored_whole(name, tmp_path):
+    job = ENGINE_JOBS[name]
+    path = job.write(tmp_path)
+    result = tunewright.run(path, seed=3, workers=1, out=tmp_path / "run")
+    assert job.read(result) == pytest.approx(job.expected, abs=job.tolerance)
+    answer = json.loads(json.dumps(result.to_json(), allow_nan=False))
+    assert answer == tunewright.run(path, seed=3, workers=2).to_json()
+    stored = read_run(tmp_path / "run").result
+    assert stored.to_json() == answer and len(stored.charts) == len(result.charts) > 0
+    assert "<img" in write_report(tmp_path / "run", tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@every_engine
+def test_it_describes_itself_and_refuses_bad_input_by_place(name, tmp_path):
+    engine = find_engine(name)
+    assert engine.title and engine.summary and engine.settings()
+    with pytest.raises(tunewright.CaseError, match="engine.bugdet"):
+        tunewright.run(write_case(tmp_path, "y = 1", engine={"name": name, "bugdet": 1}))
+    with pytest.raises(tunewright.CaseError, match="case.toml: "):
+        tunewright.run(write_case(tmp_path, "", engine={"name": name}))
+
+
+@every_engine
+def test_it_says_so_when_stopped(name, tmp_path):
+    control, case = Control(), tunewright.load(ENGINE_JOBS[name].write(tmp_path))
+    control.stop()
+    try:
+        said = execute(case, control=control).stopped
+    except tunewright.RunError as error:
+        said = str(error)
+    assert "stop" in said.lower()
