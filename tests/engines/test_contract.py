@@ -33,9 +33,9 @@ def test_it_repeats_itself_and_its_run_is_stored_whole(name, tmp_path):
 def test_it_describes_itself_and_refuses_bad_input_by_place(name, tmp_path):
     engine = find_engine(name)
     assert engine.title and engine.summary and engine.settings()
-    with pytest.raises(tunewright.CaseError, match="engine.bugdet"):
+    with pytest.raises(tunewright.CaseError, match=r"engine\.bugdet"):
         tunewright.run(write_case(tmp_path, "y = 1", engine={"name": name, "bugdet": 1}))
-    with pytest.raises(tunewright.CaseError, match="case.toml: "):
+    with pytest.raises(tunewright.CaseError, match=r"case\.toml: "):
         tunewright.run(write_case(tmp_path, "", engine={"name": name}))
 
 

@@ -1,6 +1,7 @@
 """The form of a case file."""
 
 import math
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
