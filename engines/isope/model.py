@@ -1,0 +1,148 @@
+"""The model at steady state, over set-points scaled to run from 0 to 1 between their bounds."""
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+from scipy.optimize import least_squares
+
+from engines.isope.settings import IsopeSettings, model_of
+from tunewright.arrays import Array
+from tunewright.case.schema import Case
+from tunewright.equations.evaluate import evaluate
+from tunewright.equations.graph import _CASADI, build_graph
+from tunewright.equations.syntax import DYNAMIC, parse_formula
+from tunewright.errors import RunError
+from tunewright.simulation.implicit import SYMBOLIC
+
+_PULL = 1e-3  # towards the parameters as written, which settles those that the readings leave open
+
+
+class NoSteadyState(RunError):
+    pass
+
+
+class SteadyModel:
+    """`cost` is the objective, signed so that lower is better, with the measured signals given to it."""
+
+    def __init__(self, case: Case, settings: IsopeSettings) -> None:
+        self.source, self.settings = model_of(case), settings
+        self.names = [name for name, each in case.variables.items() if each.min < each.max]
+        self.lower = np.array([case.variables[name].min for name in self.names])
+        self.upper = np.array([case.variables[name].max for name in self.names])
+        self.span, self.sign = self.upper - self.lower, -1.0 if settings.maximise else 1.0
+        self.values = self.source.values | case.start_values
+        self.written = np.array([self.values[name] for name in settings.adapt])
+        self.adapted = self.written
+        with SYMBOLIC:
+            self._build()
+        start = [self.source.start.get(name, 0.0) for name in self.source.system.rates]
+        self.start = np.zeros(self.balance.nnz_in(0))
+        self.start[: len(start)] = [
+            evaluate(parse_formula(each, ()), self.values) if isinstance(each, str) else each
+            for each in start
+        ]
+        self._near: Array | None = None
+
+    def _build(self) -> None:
+        system, measured = self.source.system, self.settings.measured
+        graph = build_graph(system, self.source.sample_time)
+        x, adapted = ca.SX.sym("x", len(self.names)), ca.SX.sym("adapted", len(self.written))
+        known = {name: ca.SX(value) for name, value in self.values.items()} | {"time": ca.SX(0)}
+        known |= {name: self.lower[i] + self.span[i] * x[i] for i, name in enumerate(self.names)}
+        known |= {name: adapted[i] for i, name in enumerate(self.settings.adapt)}
+        states, memory, past = (ca.SX.sym(name, graph.size(name)) for name in ("states", "memory", "past"))
+        inputs, parameters = (
+            ca.vertcat(ca.SX(0, 1), *(known[name] for name in names))
+            for names in (system.inputs, system.parameters)
+        )
+        arguments = [0, states, inputs, parameters, memory, past, ca.SX.zeros(past.numel())]
+        (rates, fed), (moved, signals) = graph.rate(*arguments), graph.sample(*arguments)
+        # At rest a delay passes its input on, and a controller's memory stays as it is.
+        z = ca.vertcat(states, memory, past)
+        drift = ca.vertcat(rates, (moved - memory) / graph.sample_time, (fed - past) / graph.sample_time)
+        known |= {name: signals[i] for i, name in enumerate(system.signals)}
+        outputs, given = ca.vertcat(*(known[name] for name in measured)), ca.SX.sym("given", len(measured))
+        known |= {name: given[i] for i, name in enumerate(measured)}
+        for name, node in system.formulas.items():
+            if name not in measured and node.kind not in DYNAMIC and all(n in known for n in node.names()):
+                known[name] = evaluate(node, known, _CASADI)
+        cost = self.sign * evaluate(self.settings.objective, known, _CASADI)
+        self.balance = ca.Function("balance", [z, x, adapted], [drift, ca.jacobian(drift, z)])
+        self.output = ca.Function("output", [z, x, adapted], [outputs])
+        self.cost = ca.Function("cost", [z, x, adapted, given], [cost, ca.gradient(cost, given)])
+        self.rests_on_unmeasured = bool(z.numel() and ca.depends_on(cost, z))
+        self.uses_readings = bool(ca.depends_on(cost, given))
+
+    def setpoints(self, x: Array) -> dict[str, float]:
+        values = np.clip(self.lower + self.span * x, self.lower, self.upper)
+        return dict(zip(self.names, values.tolist(), strict=True))
+
+    def rest(self, x: Array, adapted: Array | None = None) -> Array:
+        """The steady state that the model runs to from the last one fitted, or else from its start."""
+        if not self.start.size:
+            return self.start
+        for z, speed in ((self._near, 1e3), (self.start, 0.3)):
+            found = (
+                None if z is None else self._run(z, x, self.adapted if adapted is None else adapted, speed)
+            )
+            if found is not None:
+                return found
+        where = ", ".join(f"{name} = {value:g}" for name, value in self.setpoints(x).items())
+        raise NoSteadyState(
+            f"The model has no steady state at {where}. Check its equations and start values."
+        )
+
+    def _run(self, z: Array, x: Array, adapted: Array, speed: float) -> Array | None:
+        """Implicit Euler with growing steps. Newton's method alone would as soon find an unstable state."""
+        step, eye = 0.0, np.eye(len(z))
+        for _ in range(300):
+            drift, slopes = (each.full() for each in self.balance(z, x, adapted))
+            if not np.isfinite(drift).all():
+                return None
+            slopes = np.nan_to_num(slopes, posinf=0, neginf=0)
+            step = step or speed / max(np.abs(slopes).max(), 1e-9)
+            growth = np.linalg.eigvals(slopes).real.max()
+            taken = min(step, 0.5 / growth) if growth > 1e-10 * np.abs(slopes).max() else step
+            try:
+                move = np.linalg.solve(eye / taken - slopes, drift[:, 0])
+            except np.linalg.LinAlgError:
+                return None
+            z, step = z + move, min(step * (1.5 if speed < 1 else 10), 1e15)
+            if step > 1e6 * self.source.sample_time and (np.abs(move) <= 1e-10 * np.abs(z) + 1e-14).all():
+                return z
+        return None
+
+    def outputs(self, x: Array, adapted: Array | None = None) -> Array:
+        adapted = self.adapted if adapted is None else adapted
+        found: Array = self.output(self.rest(x, adapted), x, adapted).full()[:, 0]
+        if not np.isfinite(found).all():
+            raise NoSteadyState(f"The model is undefined at {self.setpoints(x)}. Narrow the bounds.")
+        return found
+
+    def cost_of(self, x: Array, readings: Array) -> tuple[float, Array]:
+        """With its slope to each reading."""
+        cost, slopes = self.cost(self.rest(x), x, self.adapted, readings)
+        return float(cost), slopes.full()[:, 0]
+
+    def fit(self, x: Array, readings: Array, sizes: Array, others: Sequence[Array]) -> None:
+        """Equations 1 and 2. A fit is dropped if it leaves the model undefined at any of `others`."""
+        unit = np.where(self.written == 0, 1.0, np.abs(self.written))
+        self._near = self.rest(x)
+
+        def errors(change: Array) -> Array:
+            try:
+                misfit = (self.outputs(x, self.written + unit * change) - readings) / sizes
+            except NoSteadyState:
+                misfit = np.full(len(readings), 1e6)
+            return np.concatenate([misfit, _PULL * np.arcsinh(change)])
+
+        if unit.size:
+            change = least_squares(errors, (self.adapted - self.written) / unit, max_nfev=25).x
+            try:
+                for point in others:
+                    self.outputs(point, self.written + unit * change)
+            except NoSteadyState:
+                return
+            self.adapted = self.written + unit * change
+            self._near = self.rest(x)

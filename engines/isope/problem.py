@@ -1,0 +1,106 @@
+"""The modified problem: the model's optimum once its outputs have the plant's values and slopes."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from engines.isope.model import NoSteadyState, SteadyModel
+from tunewright.arrays import Array
+from tunewright.simulation.implicit import SYMBOLIC
+
+PENALTY = 30.0  # the cost of passing a limit, in units of each one's size
+_OPTIONS = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "ipopt": {"print_level": 0, "sb": "yes", "max_iter": 100, "tol": 1e-9, "mu_init": 1e-3},
+}
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Plant less model, around `centre`: a value, a row of slopes and a matrix for each measured signal."""
+
+    centre: Array
+    offset: Array
+    slopes: Array
+    curvature: Array
+
+    def at(self, x: Array) -> Array:
+        d = x - self.centre
+        return np.asarray(self.offset + self.slopes @ d + self.curvature @ d @ d / 2)
+
+
+class Problem:
+    """Limits are soft, so that a plant that stands outside them is led back."""
+
+    def __init__(self, model: SteadyModel) -> None:
+        self.model, settings = model, model.settings
+        rows = [
+            (settings.measured.index(name), side, side * level)
+            for name, limit in settings.limits.items()
+            for side, level in ((-1.0, limit.min), (1.0, limit.max))
+            if level is not None
+        ]
+        self.limited = np.array([row[0] for row in rows], int)
+        self.sides, self.levels = (np.array([row[i] for row in rows]) for i in (1, 2))
+        self.margins = np.zeros(len(rows))
+        self.cost_size, self.sizes = 1.0, np.ones(len(settings.measured))
+        with SYMBOLIC:
+            self._build()
+
+    def _build(self) -> None:
+        model, count = self.model, len(self.levels)
+        n, m = len(model.names), len(self.sizes)
+        x, z, slack = ca.SX.sym("x", n), ca.SX.sym("z", len(model.start)), ca.SX.sym("slack", count)
+        given = [ca.SX.sym("p", size) for size in (len(model.written), n, m, m * n, m * n * n, count, m, 1)]
+        adapted, centre, offset, slopes, curvature, levels, sizes, cost_size = given
+        d = x - centre
+        y = model.output(z, x, adapted) + offset + ca.reshape(slopes, n, m).T @ d
+        y += ca.reshape(curvature, n * n, m).T @ ca.vec(d @ d.T) / 2
+        excess = [
+            (self.sides[k] * y[int(j)] - levels[k]) / sizes[int(j)] - slack[k]
+            for k, j in enumerate(self.limited)
+        ]
+        # The last term keeps a set-point that makes no difference where it is.
+        cost = model.cost(z, x, adapted, y)[0] / cost_size + PENALTY * ca.sum1(slack) + 1e-5 * ca.sumsqr(d)
+        rules = ca.densify(ca.vertcat(model.balance(z, x, adapted)[0], *excess))
+        task = {"x": ca.vertcat(x, z, slack), "p": ca.vertcat(*given), "f": cost, "g": rules}
+        self._solver = ca.nlpsol("modified", "ipopt", task, _OPTIONS)
+
+    def excess(self, readings: Array) -> Array:
+        """How far each limit is passed; negative within it."""
+        return np.asarray(self.sides * readings[self.limited] - self.levels)
+
+    def merit(self, x: Array, readings: Array) -> float:
+        """The cost, raised for any limit that is passed."""
+        passed = np.maximum(self.excess(readings) + self.margins, 0) / self.sizes[self.limited]
+        merit = self.model.cost_of(x, readings)[0] + PENALTY * self.cost_size * float(passed.sum())
+        return merit if np.isfinite(merit) else np.inf
+
+    def expected(self, x: Array, correction: Correction) -> float:
+        try:
+            return self.merit(x, self.model.outputs(x) + correction.at(x))
+        except NoSteadyState:
+            return np.inf
+
+    def solve(self, correction: Correction, reach: Array) -> tuple[Array, float, bool]:
+        """The best set-points within `reach` of the centre, the gain expected, and whether IPOPT succeeded."""
+        model, c, count = self.model, correction, len(self.levels)
+        lower, upper = np.maximum(c.centre - reach, 0), np.minimum(c.centre + reach, 1)
+        z, free = model.rest(c.centre), np.full(len(model.start), np.inf)
+        given = [model.adapted, c.centre, c.offset, c.slopes.ravel(), c.curvature.ravel()]
+        found = self._solver(
+            x0=np.concatenate([c.centre, z, np.zeros(count)]),
+            p=np.concatenate([*given, self.levels - self.margins, self.sizes, [self.cost_size]]),
+            lbx=np.concatenate([lower, -free, np.zeros(count)]),
+            ubx=np.concatenate([upper, free, np.full(count, np.inf)]),
+            lbg=np.concatenate([np.zeros(len(z)), np.full(count, -np.inf)]),
+            ubg=0,
+        )
+        x = np.clip(np.nan_to_num(found["x"].full()[: len(lower), 0]), lower, upper)
+        x = np.where(x < 1e-5, 0.0, np.where(x > 1 - 1e-5, 1.0, x))
+        gain = self.expected(c.centre, c) - self.expected(x, c)
+        is_solved = bool(self._solver.stats()["success"])
+        return (x, gain, is_solved) if gain > 0 else (c.centre, 0.0, is_solved)

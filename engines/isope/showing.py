@@ -1,0 +1,110 @@
+"""A run's charts and tables."""
+
+import numpy as np
+
+from engines.isope.loop import Loop
+from engines.isope.model import NoSteadyState
+from tunewright.arrays import Array
+from tunewright.views import Chart, Series, Table
+
+_GRID = 21
+
+
+def signals(loop: Loop) -> dict[str, Array]:
+    """Every sample that was read, with the set-points then."""
+    visits, model = loop.visits, loop.model
+    counts = [len(visit.reading.times) for visit in visits]
+    setpoints = np.repeat(model.lower + model.span * np.array([visit.x for visit in visits]), counts, axis=0)
+    samples = np.vstack([visit.reading.samples for visit in visits])
+    return (
+        {"time": np.concatenate([visit.reading.times for visit in visits])}
+        | dict(zip(model.names, setpoints.T, strict=True))
+        | dict(zip(loop.settings.measured, samples.T, strict=True))
+    )
+
+
+def trends(loop: Loop) -> list[Chart]:
+    case, settings, table = loop.process.case, loop.settings, signals(loop)
+    is_counted = loop.process.plant.kind == "manual" and not settings.settle
+    axis, time = "reading" if is_counted else f"time, {case.time_unit}", table["time"]
+    ends = [visit.reading.times[-1] for visit in loop.visits]
+
+    def chart(title: str, series: list[Series], page: str = "Trends") -> Chart:
+        return Chart(title, series, page, case.units.get(title, ""), axis)
+
+    objectives = [visit.objective for visit in loop.visits]
+    charts = [chart("Objective", [Series(settings.maximise or settings.minimise or "", ends, objectives)])]
+    charts += [chart(name, [Series(name, time, table[name], style="steps")]) for name in loop.model.names]
+    for j, name in enumerate(settings.measured):
+        readings = [visit.reading.values[j] for visit in loop.visits]
+        series = [Series(name, time, table[name]), Series("reading", ends, readings, "reference", "points")]
+        for side, level in settings.limits.get(name, ()):
+            if level is not None:
+                series.append(Series(side, time[[0, -1]], [level, level], "limit"))
+        charts.append(chart(name, series, "Measurements"))
+    if loop.modifiers:
+        when, modifiers, adapted = (np.array(each) for each in zip(*loop.modifiers, strict=True))
+        titles = [*(f"Modifier of {name}" for name in loop.model.names), *settings.adapt]
+        for title, values in zip(titles, [*modifiers.T, *adapted.T], strict=True):
+            charts.append(chart(title, [Series(title, when, values, style="steps")], "Modifiers"))
+    return charts
+
+
+def contour(grid: Array, heights: Array, level: float) -> Array:
+    """The pieces of one contour over a square grid, as rows of x and y with a gap after each piece."""
+    rows: list[Array] = []
+    for i, j in np.ndindex(len(grid) - 1, len(grid) - 1):
+        for corner in ((i + 1, j), (i, j + 1)):
+            triangle, cuts = [(i, j), corner, (i + 1, j + 1)], []
+            for a, b in zip(triangle, triangle[1:] + triangle[:1], strict=True):
+                if heights[a] < level <= heights[b] or heights[b] < level <= heights[a]:
+                    share = (level - heights[a]) / (heights[b] - heights[a])
+                    cuts.append(grid[list(a)] + share * (grid[list(b)] - grid[list(a)]))
+            if len(cuts) == 2:
+                rows += [*cuts, np.full(2, np.nan)]
+    return np.array(rows).reshape(-1, 2)
+
+
+def model_contours(loop: Loop) -> list[Series]:
+    """Of the fitted model's own objective over the first two set-points, the others being at their best."""
+    model, grid, heights = loop.model, np.linspace(0, 1, _GRID), np.full((_GRID, _GRID), np.nan)
+    for i, j in np.ndindex(_GRID, _GRID):
+        x = np.array([grid[i], grid[j], *loop.x[2:]])
+        try:
+            heights[i, j] = model.cost_of(x, model.outputs(x))[0]
+        except NoSteadyState:
+            continue
+    if not np.isfinite(heights).any():
+        return []
+    levels = np.nanquantile(heights, [0.02, 0.08, 0.18, 0.32, 0.5, 0.7, 0.88])
+    lines = model.lower[:2] + model.span[:2] * np.vstack([contour(grid, heights, each) for each in levels])
+    best = (
+        model.lower[:2] + model.span[:2] * grid[list(np.unravel_index(np.nanargmin(heights), heights.shape))]
+    )
+    return [
+        Series("the model's contours", lines[:, 0], lines[:, 1], "before"),
+        Series("the model's best, limits aside", best[:1], best[1:], "predicted", "points"),
+    ]
+
+
+def path(loop: Loop, contours: list[Series]) -> Chart:
+    model = loop.model
+    x, y = (model.lower + model.span * np.array([visit.x for visit in loop.visits])).T[:2]
+    series = [
+        *contours,
+        Series("path", x, y),
+        Series("visited", x, y, style="points"),
+        Series("best", [x[loop.centre]], [y[loop.centre]], "limit", "points"),
+    ]
+    return Chart(
+        model.names[1], series, "Path", loop.process.case.units.get(model.names[1], ""), model.names[0]
+    )
+
+
+def change_table(loop: Loop) -> Table:
+    rows = [
+        [k, v.purpose, *loop.model.setpoints(v.x).values(), *v.reading.values.tolist(), v.objective]
+        for k, v in enumerate(loop.visits)
+    ]
+    columns = ["Change", "Purpose", *loop.model.names, *loop.settings.measured, "Objective"]
+    return Table("Set-point changes", columns, rows)

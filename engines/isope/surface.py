@@ -1,0 +1,56 @@
+"""A Gaussian-process regression of one signal's mismatch over all the set-points visited."""
+
+import numpy as np
+
+from tunewright.arrays import Array
+
+_LENGTHS = np.geomspace(0.2, 3.2, 9)  # in ranges of the set-points
+_AMPLITUDES = np.geomspace(0.03, 100, 15)  # in spreads of the mismatch
+_SCATTERS = np.array([1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3])  # beyond the readings' known errors
+_TREND, _LEVEL = 10.0, 100.0  # the variances of a plane under the curved part
+
+
+class Surface:
+    """Its length, amplitude and extra scatter are the most probable of a grid."""
+
+    def __init__(self, points: Array, values: Array, errors: Array, size: float) -> None:
+        """`size` is the spread of the signal itself: a few points may match the model by chance."""
+        self.points, self.mean = points, float(values.mean())
+        self.size = max(float(values.std()), 0.1 * size, float(errors.max()), 1e-300)
+        self.origin, y = points.mean(axis=0), (values - self.mean) / self.size
+        spread = max(float(np.linalg.norm(points.std(axis=0))), 0.05)
+        self.trend, d = _TREND / spread**2, points - self.origin
+        fixed = _LEVEL + self.trend * d @ d.T + np.diag((errors / self.size) ** 2)
+        squares, eye = ((d[:, None] - d) ** 2).sum(axis=2), np.eye(len(y))
+        length, amplitude, extra = (
+            a.reshape(-1, 1, 1) for a in np.meshgrid(_LENGTHS, _AMPLITUDES, _SCATTERS)
+        )
+        kernels = fixed + amplitude**2 * np.exp(-squares / (2 * length**2)) + extra**2 * eye
+        weights = np.linalg.solve(kernels, np.broadcast_to(y[:, None], (len(kernels), len(y), 1)))[..., 0]
+        # With few points the data say little, and the priors expect a smooth, clearly curved mismatch.
+        prior = (np.log(length / 0.8) / 0.6) ** 2 + (np.log(amplitude * spread / length) / 1.2) ** 2
+        prior += np.log(extra / _SCATTERS[0])
+        best = int(np.argmin(weights @ y + np.linalg.slogdet(kernels)[1] + prior.ravel()))
+        self.length, self.variance = length.flat[best], amplitude.flat[best] ** 2
+        self.kernel, self.weights, self.scatter = kernels[best], weights[best], extra.flat[best] * self.size
+
+    def _bumps(self, x: Array) -> tuple[Array, Array]:
+        d = (self.points - x) / self.length**2
+        return self.variance * np.exp(-(d**2).sum(axis=1) * self.length**2 / 2), d
+
+    def value(self, x: Array) -> float:
+        plane = _LEVEL + self.trend * (self.points - self.origin) @ (x - self.origin)
+        return self.mean + self.size * float((self._bumps(x)[0] + plane) @ self.weights)
+
+    def slopes(self, x: Array) -> tuple[Array, Array]:
+        """With a square root of their covariance."""
+        bumps, d = self._bumps(x)
+        cross = bumps[:, None] * d + self.trend * (self.points - self.origin)
+        prior = (self.variance / self.length**2 + self.trend) * np.eye(len(x))
+        variances, axes = np.linalg.eigh(prior - cross.T @ np.linalg.solve(self.kernel, cross))
+        return self.size * self.weights @ cross, self.size * (axes * np.sqrt(np.abs(variances))) @ axes.T
+
+    def curvature(self, x: Array) -> Array:
+        bumps, d = self._bumps(x)
+        w = bumps * self.weights
+        return np.asarray(self.size * ((d.T * w) @ d - w.sum() * np.eye(len(x)) / self.length**2))
