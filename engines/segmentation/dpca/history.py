@@ -1,0 +1,142 @@
+"""From a case to tables of numbers, refusing what cannot be segmented."""
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from tunewright.arrays import Array
+from tunewright.case.schema import Case
+from tunewright.data.dataset import Dataset
+from tunewright.data.sources import case_data
+from tunewright.errors import CaseError
+from tunewright.segments import row_times
+
+if TYPE_CHECKING:
+    from engines.segmentation.dpca import DpcaSettings
+
+_MOST_COLUMNS = 600
+_OUTAGE = 10  # usual steps between two rows, beyond which one is not the other's past
+
+
+def rows_needed(columns: int) -> int:
+    return max(30, columns + 10)
+
+
+def usual_step(times: Array) -> float:
+    steps = np.diff(times)
+    return float(np.median(steps[steps > 0])) if steps.any() else 1.0
+
+
+def table_of(data: Dataset, names: list[str]) -> Array:
+    """A column for each tag, with rows outside the chosen periods missing."""
+    times = row_times(data)
+    table = np.empty((len(times), len(names)))
+    for column, name in zip(table.T, names, strict=True):
+        tag = data.tag(name, ())
+        is_aligned = np.array_equal(tag.time, times)
+        column[:] = tag.values if is_aligned else np.interp(times, tag.time, tag.values, np.nan, np.nan)
+    table[~data.is_chosen(times)] = np.nan
+    table[np.flatnonzero(np.diff(times) > _OUTAGE * usual_step(times))] = np.nan
+    return table
+
+
+class Plan:
+    """The settings, checked against the data, with their blanks filled."""
+
+    def __init__(self, case: Case, settings: "DpcaSettings") -> None:
+        if not case.data:
+            raise CaseError("there is no history to divide. Add a data set.", ("data",))
+        self.case, self.settings = case, settings
+        others = [name for name in case.data if name != settings.baseline] or list(case.data)
+        self.name = settings.data or others[-1]
+        self.data = case_data(case, self.name, ("engine", "data"))
+        self.is_live, self.times = case.data[self.name].is_live, row_times(self.data)
+        self.is_online = self.is_live or settings.mode == "online"
+        chosen = [self.data.tag(tag, ("engine", "tags")).name for tag in settings.tags]
+        self.tags = list(dict.fromkeys(chosen or self.data.tags))
+        self.normal: Dataset | None = None
+        self.unknown: list[str] = []  # tags that the baseline lacks
+        if isinstance(settings.baseline, str):
+            self._check_baseline(settings.baseline)
+        columns = len(self.tags) * (settings.lags + 1)
+        if columns > _MOST_COLUMNS:
+            raise CaseError(
+                f"{columns} lagged columns are more than the {_MOST_COLUMNS} that can be watched. Choose fewer tags or lags.",
+                ("engine", "tags"),
+            )
+        if settings.components and settings.components >= max(columns, 2):
+            raise CaseError(f"must be fewer than the {columns} lagged columns.", ("engine", "components"))
+        self.leading = self._leading_rows(columns)
+        self._check_mode()
+
+    def _check_baseline(self, name: str) -> None:
+        key = ("engine", "baseline")
+        self.normal = normal = case_data(self.case, name, key)
+        if self.case.data[name].is_live:
+            raise CaseError("a server cannot be the baseline. Give a file, or a number of leading rows.", key)
+        self.unknown = [tag for tag in self.tags if not normal.find(tag)]
+        if self.unknown and (self.settings.tags or self.unknown == self.tags):
+            raise CaseError(f"the baseline '{name}' has no column '{self.unknown[0]}'.", key)
+        self.tags = [tag for tag in self.tags if tag not in self.unknown]
+        theirs, ours = usual_step(row_times(normal)), self.step
+        if self.settings.lags and not 0.8 < theirs / ours < 1.25:
+            raise CaseError(
+                f"the baseline has a row every {theirs:g} {self.case.time_unit} and the history every {ours:g}, "
+                "so a lag would not mean the same in both. Resample one of them.",
+                key,
+            )
+
+    def _leading_rows(self, columns: int) -> int:
+        if self.normal:
+            return 0
+        given, count, key = self.settings.baseline, len(self.times), ("engine", "baseline")
+        needed, usual = rows_needed(columns) + self.settings.lags, max(100, 10 * columns)
+        if isinstance(given, int) and given < 30:
+            raise CaseError(f"{given} rows are too few; {columns} lagged columns need {needed}.", key)
+        rows = (
+            given
+            if isinstance(given, int)
+            else usual
+            if self.is_live
+            else max(needed, min(usual, count // 4))
+        )
+        if not self.is_live and rows >= count:
+            raise CaseError(f"the data has {count} rows, so a baseline of {rows} leaves none to judge.", key)
+        return rows
+
+    def _check_mode(self) -> None:
+        settings = self.settings
+        if self.is_live and settings.mode == "offline":
+            raise CaseError("a server is watched a sample at a time; choose online.", ("engine", "mode"))
+        for key in ("sample_time", "duration"):
+            if not self.is_live and getattr(settings, key):
+                raise CaseError("this is for a server; a file has its own times.", ("engine", key))
+        if settings.borders is not None:
+            if self.is_live:
+                raise CaseError("a server's rows are not known beforehand.", ("engine", "borders"))
+            if any(a >= b for a, b in pairwise([0, *sorted(settings.borders), len(self.times)])):
+                raise CaseError(
+                    f"must be different rows from 1 to {len(self.times) - 1}.", ("engine", "borders")
+                )
+        elif settings.segments and self.is_online:
+            raise CaseError("the online mode cannot aim at a number of segments.", ("engine", "segments"))
+
+    @property
+    def step(self) -> float:
+        if not self.is_live:
+            return usual_step(self.times)
+        if self.settings.sample_time:
+            return self.settings.sample_time
+        if self.normal:
+            return usual_step(row_times(self.normal))
+        return self.case.plant.sample_time if self.case.plant else 1.0
+
+    def shortest(self, columns: int) -> int:
+        return self.settings.shortest or max(40, columns)
+
+    def normal_values(self, history: Array) -> Array:
+        if self.normal:
+            return table_of(self.normal, self.tags)
+        first = int(np.isfinite(history).any(1).argmax())
+        return history[first : first + self.leading]

@@ -1,0 +1,155 @@
+"""The trends, tables and details of a segmentation."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from engines.segmentation.dpca.finding import Finding
+from engines.segmentation.dpca.history import Plan
+from tunewright.arrays import Array
+from tunewright.engine import Result
+from tunewright.errors import RunError
+from tunewright.segments import TABLE, add_bands, drop_faulty_offers
+from tunewright.trends import time_label
+from tunewright.views import Chart, Series, Table
+
+if TYPE_CHECKING:
+    from tunewright.context import Context
+
+_PAGE = "Segments"
+_SHOWN = 3  # tags; the user can pick the others
+
+
+class Report:
+    """`times` and `values` are the latest rows. The last of `findings` is static PCA's."""
+
+    def __init__(
+        self, plan: Plan, tags: list[str], times: Array, values: Array, findings: list[Finding]
+    ) -> None:
+        self.plan, self.tags, self.times, self.values = plan, tags, times, values
+        self.found, self.static = findings[0], findings[-1]
+        self.segments = self.found.segments(tags, plan.settings.confidence)
+        self.dropped = self.found.rows - len(times)
+
+    def _chart(self, title: str, series: list[Series], **more: Any) -> Chart:
+        return Chart(title, series, _PAGE, x_label=time_label(self.plan.case), **more)
+
+    def _limit(self, value: float) -> Series:
+        return Series("limit", self.times[[0, -1]], [value, value], "limit")
+
+    def charts(self) -> list[Chart]:
+        times, found, plan = self.times, self.found, self.plan
+        blame = sum((border.shares for border in found.borders), np.zeros(len(self.tags)))
+        shown = np.argsort(-blame, kind="stable")[:_SHOWN]
+        charts = [
+            self._chart(
+                tag,
+                [Series(tag, times, self.values[:, i])],
+                unit=plan.data.tags[tag].unit,
+                is_minor=i not in shown,
+            )
+            for i, tag in enumerate(self.tags)
+        ]
+        for name, curve, limit in zip(("T²", "Q"), found.statistics.T, found.pca.limits, strict=False):
+            if np.isfinite(limit):
+                charts.append(self._chart(name, [Series(name, times, curve), self._limit(limit)], log=True))
+        charts.append(self._chart("Forgetting factor", [Series("factor", times, found.statistics[:, 2])]))
+        if self.static is not found:
+            charts.append(self._static_chart())
+        visible = [
+            each | {"first": max(each["first"] - self.dropped, 0), "last": each["last"] - self.dropped}
+            for each in self.segments
+            if each["last"] >= self.dropped
+        ]
+        add_bands(charts, visible, times)
+        if plan.is_live:  # its rows are gone by the next run, so there is nothing to edit
+            for chart in charts:
+                chart.has_borders, chart.row_x = False, None
+        return charts
+
+    def _static_chart(self) -> Chart:
+        ratio = (self.static.statistics[:, :2] / self.static.pca.limits).max(1)
+        series = [Series("T² or Q over its limit", self.times, ratio, "before"), self._limit(1)]
+        rows = [row - self.dropped for row in self.static.boundaries if row >= self.dropped]
+        if rows and self.plan.settings.borders is None:
+            series.append(Series("its own borders", self.times[rows], np.ones(len(rows)), "now", "points"))
+        return self._chart("Static PCA", series, log=True)
+
+    def _stamp(self, row: int) -> float | str:
+        return row * self.plan.step if self.plan.is_live else self.plan.data.stamp(self.times[row])
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            [
+                number,
+                each["first"],
+                each["last"],
+                self._stamp(each["first"]),
+                "no data" if each["over_limit"] is None else "faulty" if each["faulty"] else "normal",
+                None if each["over_limit"] is None else round(100 * each["over_limit"], 1),
+                None if each["similarity"] is None else round(each["similarity"], 3),
+                ", ".join(
+                    f"{tag} {share:.0%}"
+                    for tag, share in zip(each["tags"][:3], each["shares"], strict=False)
+                    if share >= 0.02
+                ),
+            ]
+            for number, each in enumerate(self.segments, start=1)
+        ]
+        columns = [
+            "Segment",
+            "First row",
+            "Last row",
+            "From",
+            "State",
+            "Over limit, %",
+            "Similarity",
+            "Tags that changed",
+        ]
+        note = "Faulty means unlike the baseline. Similarity is to the segment before: 1 if the tags move together as they did."
+        tables = [Table(TABLE, columns, rows, note)]
+        if self.static is not self.found and self.plan.settings.borders is None:
+            both = [
+                [name, each.pca.components, len(each.borders), ", ".join(map(str, each.boundaries[:20]))]
+                for name, each in (("Dynamic PCA", self.found), ("Static PCA", self.static))
+            ]
+            note = "Static PCA has no lags, so it misses changes in the dynamics alone."
+            tables.append(
+                Table("Beside static PCA", ["Method", "Components", "Borders", "First rows"], both, note)
+            )
+        return tables
+
+    def result(self, stopped: str, context: "Context") -> Result:
+        found, plan = self.found, self.plan
+        usable = found.tallies[:, 0].sum()
+        if not usable:
+            raise RunError("No row had most of its values, so nothing could be judged.")
+        if usable < 0.9 * (found.rows - found.first) and not plan.data.periods:
+            context.warn(
+                f"Only {usable:.0f} of {found.rows - found.first} rows had most of their values and were judged."
+            )
+        if all(each["faulty"] for each in self.segments):
+            context.warn(
+                "No segment is like the baseline. Check that the baseline is normal operation, and long enough."
+            )
+        if found.first:
+            context.warn(f"The borders before row {found.first} are no longer kept; the log has them.")
+        details = {
+            "data": plan.name,
+            "boundaries": found.boundaries,
+            "segments": self.segments,
+            "static_boundaries": self.static.boundaries,
+            "components": found.pca.components,
+            "limits": dict(zip(("T2", "Q"), found.pca.limits.tolist(), strict=True)),
+            "tags": self.tags,
+        }
+        signals = {"time": self.times} | dict(zip(("T2", "Q", "forgetting"), found.statistics.T, strict=True))
+        offers = [] if plan.is_live else drop_faulty_offers(plan.case, plan.name, self.segments)
+        return Result(
+            stopped,
+            details=details,
+            signals=signals,
+            charts=self.charts(),
+            tables=self._tables(),
+            offers=offers,
+        )

@@ -1,0 +1,205 @@
+"""Run either mode, once with the lags and once without."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Generator
+from contextlib import closing
+from itertools import chain, islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from engines.segmentation.dpca.baseline import Baseline, is_usable, watchable
+from engines.segmentation.dpca.evidence import Judge, moments
+from engines.segmentation.dpca.finding import Border, Finding
+from engines.segmentation.dpca.history import Plan, rows_needed, table_of
+from engines.segmentation.dpca.offline import BottomUp
+from engines.segmentation.dpca.online import SlidingWindow, Watcher
+from engines.segmentation.dpca.report import Report
+from tunewright.arrays import Array, Mask
+from tunewright.case.schema import Case
+from tunewright.engine import Result
+from tunewright.errors import Cancelled, CaseError
+
+if TYPE_CHECKING:
+    from engines.segmentation.dpca import DpcaSettings
+    from tunewright.context import Context
+
+LIVE_ROWS = 20_000  # that a live run keeps for its trends
+_STRIDE = 4096  # rows between reports of progress
+
+
+def run(case: Case, settings: "DpcaSettings", context: "Context") -> Result:
+    plan = Plan(case, settings)
+    if plan.unknown:
+        context.warn(f"Left out, since the baseline lacks them: {_listed(plan.unknown)}.")
+    if any(len(plan.data.tags[tag].time) < 0.8 * len(plan.times) for tag in plan.tags):
+        context.warn(
+            "The tags have different clocks, and were interpolated between their values. "
+            "Set the data's resample for borders that can be trusted."
+        )
+    return (_watch if plan.is_online and settings.borders is None else _divide)(plan, context)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:12]) + (f" and {len(names) - 12} more" if len(names) > 12 else "")
+
+
+def _choose_tags(
+    plan: Plan, normal: Array, history: Array | None, context: "Context"
+) -> tuple[Mask, list[str]]:
+    kept, names = watchable(normal, history), np.array(plan.tags)
+    if not kept.any():
+        raise CaseError("no tag both moves and has values in the baseline.", ("engine", "data"))
+    if not kept.all():
+        context.warn(f"Left out, as constant or mostly missing: {_listed(names[~kept].tolist())}.")
+    return kept, names[kept].tolist()
+
+
+def _learn(plan: Plan, normal: Array, lags: int, seed: int) -> tuple[Baseline, Judge]:
+    settings = plan.settings
+    components = settings.components if lags == settings.lags else None
+    baseline = Baseline(normal, lags, components, settings.confidence, seed)
+    return baseline, Judge(baseline.rows, baseline.tags, baseline.pca.components, settings.caution)
+
+
+def _divide(plan: Plan, context: "Context") -> Result:
+    values, settings = table_of(plan.data, plan.tags), plan.settings
+    normal = plan.normal_values(values)
+    kept, tags = _choose_tags(plan, normal, values, context)
+    values, normal = values[:, kept], normal[:, kept]
+    passes = list(dict.fromkeys([settings.lags, 0]))
+    findings = []
+    for i, lags in enumerate(passes):
+
+        def report(done: int, before: int = i * len(values)) -> None:
+            context.progress(before + done, len(passes) * len(values), "rows")
+
+        findings.append(_bottom_up(plan, values, *_learn(plan, normal, lags, context.seed), report, context))
+    found = len(findings[0].borders) + 1
+    if settings.borders is None and settings.segments not in (None, found):
+        context.warn(f"The data has room for only {found} of the {settings.segments} segments asked for.")
+    return Report(plan, tags, plan.times, values, findings).result("the data has ended", context)
+
+
+def _bottom_up(
+    plan: Plan,
+    values: Array,
+    baseline: Baseline,
+    judge: Judge,
+    report: Callable[[int], None],
+    context: "Context",
+) -> Finding:
+    rows, settings = baseline.lagged(baseline.scaled(values)), plan.settings
+    numbers = np.flatnonzero(is_usable(rows))
+    if len(numbers) < rows_needed(0):
+        raise CaseError(
+            f"only {len(numbers)} rows have most of their values; that is too few.", ("engine", "data")
+        )
+    statistics, recursive = np.full((len(values), 3), np.nan), baseline.recursive()
+    for i in range(0, len(numbers), _STRIDE):
+        at = numbers[i : i + _STRIDE]
+        part = rows[at]
+        statistics[at, 2] = recursive.take(part)
+        statistics[at, :2] = baseline.pca.statistics(part)
+        rows[i : i + len(at)] = part  # closes up the usable rows without a second copy of them
+        report(int(at[-1]))
+    rows, shortest = rows[: len(numbers)], plan.shortest(rows.shape[1])
+    if settings.borders is None:
+        search = BottomUp(rows, judge, shortest, settings.merge_by == "similarity", context.checkpoint)
+        boundaries = numbers[search.search(settings.segments)].tolist()
+    else:
+        boundaries = sorted(settings.borders)
+    edges, borders = [0, *numbers.searchsorted(boundaries), len(rows)], []
+    for row, first, cut, end in zip(boundaries, edges, edges[1:], edges[2:], strict=False):
+        context.checkpoint()
+        if min(cut - first, end - cut) < 2:
+            borders.append(Border(row, math.nan, np.zeros(baseline.tags)))
+            continue
+        # The first rows name the cause; later the whole plant has answered it.
+        left, early = moments(rows[first:cut]), moments(rows[cut : min(end, cut + shortest // 2)])
+        alike = float(judge.similarity(left, moments(rows[cut:end])))
+        borders.append(Border(row, alike, judge.contributions(left, early)))
+    over = np.append(0, (statistics[numbers, :2] > baseline.pca.limits).any(1).cumsum())
+    tallies = np.column_stack([np.diff(edges), np.diff(over[edges])])
+    return Finding(baseline.pca, borders, statistics, tallies, len(values))
+
+
+def _live(plan: Plan, context: "Context") -> Generator[Array, None, None]:
+    from tunewright.foreign.live import live_rows
+
+    for _, values in live_rows(plan.case, plan.name, plan.step, context, plan.settings.duration or math.inf):
+        yield np.array([values[tag] for tag in plan.tags])
+
+
+def _watch(plan: Plan, context: "Context") -> Result:
+    history = None if plan.is_live else table_of(plan.data, plan.tags)
+    with closing(_live(plan, context) if history is None else (row for row in history)) as samples:
+        leading = []
+        if history is None and not plan.normal:
+            context.log(f"Learning normal operation from the first {plan.leading} samples.")
+            for sample in islice(samples, plan.leading):
+                leading.append(sample)
+                context.progress(len(leading), plan.leading, "samples of baseline")
+        normal = plan.normal_values(np.array(leading) if history is None else history)
+        kept, tags = _choose_tags(plan, normal, history, context)
+        watch = _Watch(plan, tags, normal[:, kept], context)
+        stopped = "the duration has passed" if plan.is_live else "the data has ended"
+        try:
+            for sample in chain(leading, samples):
+                watch.take(sample[kept])
+        except Cancelled:
+            if not watch.values:
+                raise
+            stopped = context.STOPPED
+            context.control.cancel.clear()
+    watch.finish()
+    return watch.report().result(stopped, context)
+
+
+class _Watch:
+    def __init__(self, plan: Plan, tags: list[str], normal: Array, context: "Context") -> None:
+        self.plan, self.tags, self.context = plan, tags, context
+        keep, self.watchers = LIVE_ROWS if plan.is_live else None, []
+        for lags in dict.fromkeys([plan.settings.lags, 0]):
+            baseline, judge = _learn(plan, normal, lags, context.seed)
+            columns = baseline.rows.shape[1]
+            window = SlidingWindow(
+                judge, columns, plan.shortest(columns), plan.settings.merge_by == "similarity"
+            )
+            self.watchers.append(Watcher(baseline, window, keep))
+        self.values: deque[Array] = deque(maxlen=keep)  # level with the watchers, a sample behind
+        self._waiting: Array | None = None
+        self._next_report = self._next_draw = 0.0
+
+    def _judge(self, sample: Array) -> None:
+        border, *_ = [watcher.take(sample) for watcher in self.watchers]
+        if self._waiting is not None:
+            self.values.append(self._waiting)
+        self._waiting = sample
+        if border:
+            self.context.log(
+                f"A change at row {border.row}, most of all in {self.tags[border.shares.argmax()]}."
+            )
+
+    def take(self, sample: Array) -> None:
+        context, plan = self.context, self.plan
+        self._judge(sample)
+        if (now := time.monotonic()) > self._next_report or context.control.is_stepping:
+            if context.listener and self.values and (now > self._next_draw or context.control.is_stepping):
+                context.show(self.report().charts())
+                self._next_draw = time.monotonic() + max(0.25, 5 * (time.monotonic() - now))
+            context.progress(self.watchers[0].count, 0 if plan.is_live else len(plan.times), "samples")
+            self._next_report = now + 0.03
+
+    def finish(self) -> None:
+        """An empty sample lets the last real one be judged."""
+        self._judge(np.full(len(self.tags), np.nan))
+
+    def report(self) -> Report:
+        count, plan = self.watchers[0].count, self.plan
+        times = np.arange(count - len(self.values), count) * plan.step if plan.is_live else plan.times[:count]
+        return Report(
+            plan, self.tags, times, np.array(self.values), [each.finding() for each in self.watchers]
+        )
