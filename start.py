@@ -3,6 +3,7 @@
 python start.py            open the workbench
 python start.py test       run the tests
 python start.py check      run ruff, mypy and import-linter
+python start.py package    build the installers into dist/
 python start.py ARGUMENTS  the same as: tunewright ARGUMENTS
 """
 
@@ -62,6 +63,9 @@ def main(arguments: list[str]) -> int:
         return max(
             subprocess.run([str(SCRIPTS / tool), *rest], cwd=ROOT).returncode for tool, *rest in checks
         )
+    if arguments[:1] == ["package"]:
+        set_up("installer")
+        return subprocess.run([PYTHON, "-m", "installer", *arguments[1:]], cwd=ROOT).returncode
     set_up()
     return subprocess.run([str(SCRIPTS / "tunewright"), *arguments]).returncode
 

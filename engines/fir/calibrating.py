@@ -261,7 +261,12 @@ def calibrate(case: Case, settings: "FirSettings", context: Context) -> Result:
         for part in ("training", "test")
     ]
     tables = [
-        Table("RMS errors", ["Output", "Data", *labels], rmse),
+        Table(
+            "RMS errors",
+            ["Output", "Data", *labels],
+            rmse,
+            "Affine is a gain and an offset. CFIR filters the model's output; PMFIR adds filters on the inputs (EFIR).",
+        ),
         Table("The filters", ["Output", "CFIR length", "EFIR length", "In the steady state"], summary),
     ]
     details = {"rmse": errors, "calibration": calibration.model_dump()}

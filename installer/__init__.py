@@ -1,0 +1,1 @@
+"""Builds the frozen application and its installers: python start.py package"""

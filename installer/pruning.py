@@ -1,0 +1,46 @@
+"""What the frozen application leaves out."""
+
+import re
+import sys
+from pathlib import Path, PurePath
+
+EXCLUDED_MODULES = """
+    IPython OpenGL _tkinter cma cmake dask distributed do_mpc fastexcel filterpy hypothesis mypy openpyxl pandas
+    _pytest fsspec pip pkg_resources rich tornado pydantic.mypy pytest readline ruptures setuptools tkinter
+    fmpy.gui fmpy.webapp fmpy.cswrapper fmpy.fmucontainer fmpy.examples pyqtgraph.examples pyqtgraph.opengl
+    PySide6.QtNetwork PySide6.QtQml PySide6.QtQuick PySide6.QtUiTools PySide6.QtSql PySide6.QtDBus
+""".split()  # noqa: SIM905
+
+# Loaded by name at run time, so no analysis finds them. What they link to is followed from these.
+CASADI_PLUGINS = """
+    integrator_cvodes nlpsol_ipopt nlpsol_sqpmethod conic_daqp conic_qrqp rootfinder_newton rootfinder_kinsol
+    rootfinder_fast_newton linsol_qr linsol_csparse linsol_ldl linsol_lapacklu
+""".split()  # noqa: SIM905
+
+_QT_PLUGINS = re.compile(
+    r"(platforms/(lib)?q(xcb|offscreen|windows|wayland[\w-]*)|imageformats/(lib)?q(svg|ico)|iconengines/\w+|styles/\w+"
+    r"|platforminputcontexts/libcompose\w+|platformthemes/libqxdgdesktopportal|wayland-(shell|decoration)[\w-]+/[\w-]+)\."
+)
+_UNUSED_QT = re.compile(r"Qt6(Qml|Quick|Network|Pdf|VirtualKeyboard|Egl|WlShell)|opengl32sw|/translations/")
+# Of the build machine's libraries, only Python's own needs and X11's small helpers go along.
+# The rest, such as the C library, OpenGL and fonts, must be those of the user's machine.
+_CARRIED = re.compile(
+    r"lib(python|ssl|crypto|sqlite3|ffi|bz2|lzma|uuid|mpdec|expat|zstd"
+    r"|xcb-(cursor|icccm|image|keysyms|render-util|shape|util|xkb)|xkbcommon)[.\d-]"
+)
+
+
+def is_system_library(source: str) -> bool:
+    return sys.platform == "linux" and "site-packages" not in source and Path(source).name.startswith("lib")
+
+
+def is_wanted(name: str, source: str) -> bool:
+    """`name` is the place in the application, and `source` where the file comes from."""
+    place = PurePath(name).as_posix()
+    if "PySide6" in place and "/plugins/" in place:
+        return bool(_QT_PLUGINS.search(place))
+    if _UNUSED_QT.search(place) or re.search(r"/(tests|sample_data|datasets/(data|images))/|\.pyi$", place):
+        return False
+    return bool(_CARRIED.match(Path(source).name)) or not (
+        Path(source).is_absolute() and is_system_library(source)
+    )
