@@ -47,11 +47,14 @@ class _Cells(QAbstractTableModel):
             value = self.table.rows[i][column]
             return (False, value) if isinstance(value, int | float) else (True, str(value))
 
-        self.beginResetModel()
+        self.layoutAboutToBeChanged.emit()
+        held, before = self.persistentIndexList(), self.order
         self.order = list(range(len(self.table.rows)))
         if 0 <= column < len(self.table.columns):
             self.order.sort(key=key, reverse=order == Qt.SortOrder.DescendingOrder)
-        self.endResetModel()
+        places = {row: place for place, row in enumerate(self.order)}  # the selection follows its rows
+        self.changePersistentIndexList(held, [self.index(places[before[i.row()]], i.column()) for i in held])
+        self.layoutChanged.emit()
 
 
 class TableView(QTableView):

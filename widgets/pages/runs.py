@@ -11,6 +11,7 @@ from tunewright.case.edits import apply_values
 from tunewright.dcs import controllers
 from tunewright.errors import CaseError, RunError
 from tunewright.runs import StoredRun, overlay, read_run, run_folders
+from tunewright.segments import CALIBRATE
 from tunewright.store import RunStore
 from tunewright.summary import case_as_stored, differences, run_tables
 from tunewright.views import Table
@@ -21,7 +22,9 @@ from widgets.dcs_panel import DcsPanel
 from widgets.deciding.panel import DecisionPanel
 from widgets.failures import FailureList
 from widgets.pages.page import Page
+from widgets.segments import SegmentsPanel, segment_table
 from widgets.tables import TableStack, TableView
+from widgets.trends.view import TrendView
 
 
 class RunsPage(Page):
@@ -84,6 +87,7 @@ class RunPage(Page):
         self.run: StoredRun | None = None
         self.outcome, self.warnings, self.tables = label(), Notice("warning"), TableStack()
         self.offers = column()
+        self.segments: SegmentsPanel | None = None
         self.apply = button("Apply to the case", self._apply, tone="primary")
         self.reports = [
             button(f"Report ({kind.upper()})…", partial(self._report, kind), "report")
@@ -130,11 +134,17 @@ class RunPage(Page):
             self.outcome.setText(run.facts.get("error") or "This run did not finish.")
         self.warnings.say("\n\n".join(result.warnings) if result else "")
         empty(self.offers)
+        edited = segment_table(result) if result else None
+        if edited:
+            self._add_segments(run)
         for offer in result.offers if result else ():
-            self.offers.addLayout(row(button(offer.label, partial(self.offer_taken.emit, offer)), None))
+            if not (edited and offer.label == CALIBRATE):  # the panel's own button follows the selection
+                self.offers.addLayout(row(button(offer.label, partial(self.offer_taken.emit, offer)), None))
         self.refresh()
         self.charts_ready.emit(result.charts if result else [], run.name)
-        QTimer.singleShot(0, self, lambda: self.tables.show_tables(run_tables(run)))
+        QTimer.singleShot(
+            0, self, lambda: self.tables.show_tables([t for t in run_tables(run) if t is not edited])
+        )
         while self.tabs.count() > 1 and self.tabs.tabText(self.tabs.count() - 1) in (
             "DCS settings",
             "Failures",
@@ -158,6 +168,14 @@ class RunPage(Page):
         if self.goes_to_decide:
             self.goes_to_decide = False
             self.tabs.setCurrentIndex(1)
+
+    def _add_segments(self, run: StoredRun) -> None:
+        assert run.answer
+        self.segments = SegmentsPanel(run.answer, run.facts["case"], self.draft)
+        self.segments.offered.connect(self.offer_taken)
+        if trends := self.window().findChild(TrendView):
+            self.segments.listen_to(trends.stack)
+        self.offers.addWidget(self.segments)
 
     def _turn(self, index: int) -> None:
         assert self.run

@@ -18,6 +18,7 @@ from widgets.theme import colours, tinted
 
 _DASHES = {"predicted": Qt.PenStyle.DashLine, "limit": Qt.PenStyle.DotLine}
 _AXIS_WIDTH = 62
+_GRIP = 6  # pixels from a border within which the pointer has it
 
 
 class _Annotations(pg.GraphicsObject):
@@ -48,7 +49,8 @@ class _Annotations(pg.GraphicsObject):
             painter.fillRect(
                 at(begin), top, at(end) - at(begin), height, tinted(self.chart.shade_colour(text), 0.14)
             )
-        painter.setPen(pg.mkPen(colours().quiet, style=Qt.PenStyle.DotLine))
+        style = Qt.PenStyle.SolidLine if self.chart.has_borders else Qt.PenStyle.DotLine
+        painter.setPen(pg.mkPen(colours().quiet, style=style))
         for x, _text in self.chart.marks:
             painter.drawLine(at(x), top, at(x), top + height)
         if not self.has_labels:
@@ -74,6 +76,8 @@ class Pane(QWidget):
     panned = Signal(float, float)
     pointed = Signal(float)
     clicked = Signal(float, float)
+    border_dragged = Signal(int, float)  # which of the marks, and where to
+    border_toggled = Signal(int, float)  # a double click: on which mark, or -1, and where
 
     def __init__(self) -> None:
         super().__init__()
@@ -87,7 +91,8 @@ class Pane(QWidget):
         self.box.disableAutoRange()
         self.box.setMouseEnabled(y=False)
         self.box.wheelEvent = self._with_free_y(self.box.wheelEvent)
-        self.box.mouseDragEvent = self._with_free_y(self.box.mouseDragEvent)
+        self.box.mouseDragEvent = self._with_borders(self._with_free_y(self.box.mouseDragEvent))
+        self._held_border = -1
         self.plot.hideButtons()
         self.plot.getPlotItem().setContentsMargins(5, 3, 0, 3)
         self.plot.getAxis("left").setWidth(_AXIS_WIDTH)
@@ -117,15 +122,44 @@ class Pane(QWidget):
 
         return handler
 
+    def _border_at(self, position: QPointF) -> int:
+        if not self.chart.has_borders or not self.chart.marks:
+            return -1
+        gaps = [abs(self.box.mapViewToScene(QPointF(x, 0)).x() - position.x()) for x, _ in self.chart.marks]
+        return int(np.argmin(gaps)) if min(gaps) <= _GRIP else -1
+
+    def _with_borders(self, handle: Any) -> Any:
+        """A drag that begins on a border moves it, with the cursor line, in place of panning."""
+
+        def handler(event: Any, axis: int | None = None) -> None:
+            if event.isStart():
+                is_plain = axis is None and event.button() == Qt.MouseButton.LeftButton
+                self._held_border = self._border_at(event.buttonDownScenePos()) if is_plain else -1
+            if self._held_border < 0:
+                handle(event, axis)
+                return
+            event.accept()
+            self.pointed.emit(x := self.box.mapSceneToView(event.scenePos()).x())
+            if event.isFinish():
+                self.border_dragged.emit(self._held_border, x)
+
+        return handler
+
     def _moved_by_hand(self) -> None:
         self.panned.emit(*self.span)
 
     def _pointer_moved(self, position: QPointF) -> None:
         self.pointed.emit(self.box.mapSceneToView(position).x())
+        is_on_border = self._border_at(position) >= 0
+        self.plot.viewport().setCursor(
+            Qt.CursorShape.SplitHCursor if is_on_border else Qt.CursorShape.ArrowCursor
+        )
 
     def _pointer_clicked(self, event: Any) -> None:
         point = self.box.mapSceneToView(event.scenePos())
         self.clicked.emit(point.x(), point.y())
+        if event.double() and self.chart.has_borders:
+            self.border_toggled.emit(self._border_at(event.scenePos()), point.x())
 
     def leaveEvent(self, event: QEvent) -> None:
         self.pointed.emit(np.nan)

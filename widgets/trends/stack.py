@@ -19,6 +19,8 @@ class ChartStack(QScrollArea):
     follow_changed = Signal(bool)
     pointed = Signal(str, float)
     clicked = Signal(object, float, float)  # the chart, x and y
+    border_dragged = Signal(int, float)
+    border_toggled = Signal(int, float)
     drawn = Signal()
 
     def __init__(self) -> None:
@@ -59,6 +61,8 @@ class ChartStack(QScrollArea):
             pane.panned.connect(partial(self._pan, i))
             pane.pointed.connect(partial(self._point, i))
             pane.clicked.connect(lambda x, y: self.clicked.emit(self.panes[i].chart, x, y))
+            pane.border_dragged.connect(self.border_dragged)
+            pane.border_toggled.connect(self.border_toggled)
             self._layout.addWidget(pane)
         x_label = charts[i].x_label
         has_x_axis = i + 1 == len(charts) or charts[i + 1].x_label != x_label

@@ -1,0 +1,156 @@
+"""How a model's signals change with its variables, along a sequence."""
+
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from tunewright.arrays import Array
+from tunewright.backends import Trace
+from tunewright.case.schema import Case
+from tunewright.case.schema import Sequence as Test
+from tunewright.context import Context
+from tunewright.drive import build_drive
+from tunewright.equations.graph import ARGUMENTS, Graph
+from tunewright.errors import RunError
+from tunewright.simulation import explicit, implicit
+from tunewright.simulation.job import Job
+from tunewright.simulation.kernel import compile_kernel
+from tunewright.simulation.solver import Solver
+from tunewright.space import Space
+from tunewright.trace import Tracer
+
+Reader = Callable[[Trace], Array]  # linear in the signals
+_MOST_INSTRUCTIONS = 100_000  # beyond this, compiling the sensitivity equations costs more than it gives
+
+
+@lru_cache(maxsize=4)
+def _with_sensitivities(graph: Graph, count: int, chosen: tuple[int, ...]) -> Graph:
+    """The equations, and `count` copies of their derivative along a direction. Its signals are the latter's."""
+    own = [ca.SX.sym(name, graph.size(name)) for name in ARGUMENTS]
+    moving = own[1:5]  # states, inputs, parameters and memory
+    rates, (moved, signals) = graph.rate(*own)[0], graph.sample(*own)
+    results = [rates, moved, signals[list(chosen)]]
+    turns = [[ca.SX.sym("d", part.numel()) for part in moving] for _ in range(count)]
+    slopes = ca.forward(results, moving, turns)
+    joined = [ca.vertcat(part, *(turn[i] for turn in turns)) for i, part in enumerate(moving)]
+    rates, moved, signals = (
+        ca.densify(ca.vertcat(*([] if i == 2 else [part]), *(slope[i] for slope in slopes)))
+        for i, part in enumerate(results)
+    )
+    arguments, shared = [own[0], *joined, *own[5:]], {"cse": True}
+    return replace(
+        graph,
+        system=replace(graph.system, signals=tuple(map(str, range(signals.numel())))),
+        rate=ca.Function("rate", arguments, [rates, ca.SX(0, 1)], ARGUMENTS, ["rates", "fed"], shared),
+        sample=ca.Function("sample", arguments, [moved, signals], ARGUMENTS, ["moved", "signals"], shared),
+    )
+
+
+class Model:
+    """Sensitivities are to a change of each variable by its own size."""
+
+    def __init__(self, case: Case, names: Sequence[str], signals: Sequence[str], context: Context) -> None:
+        assert case.plant is not None
+        self.case, self.plant, self.context = case, case.plant, context
+        self.names, self.signals, self.values = list(names), list(dict.fromkeys(signals)), case.start_values
+        space = Space(case)
+        self.sizes = [abs(self.values[n]) or float(space.unit[space.names.index(n)]) for n in names]
+        self.simulations = 0
+        self.inexact = self._obstacle()  # why finite differences are used, if they are
+
+    def _obstacle(self) -> str:
+        plant = self.plant
+        if plant.kind != "equations" or self.case.controller or plant.calibration:
+            return "the model is not equations alone"
+        system = plant.system
+        if system.elements("delay"):
+            return "the model has a dead time"
+        steady = {*system.inputs, "time", *system.parameters} - {*self.names}
+        for part in (p for node in (system.rates | system.formulas).values() for p in node.walk()):
+            if part.kind == "compare" and not steady.issuperset(part.names()):
+                return "the model has a switch, whose moving a derivative would miss"
+        if not set(self.signals) <= set(system.signals):
+            return "an input is measured"
+        if Solver(plant).graph.rate.n_instructions() * len(self.names) > _MOST_INSTRUCTIONS:
+            return "the model is large"
+        return ""
+
+    def along(self, test: Test, read: Reader) -> tuple[Trace, Array]:
+        """The sequence simulated, and value × variable for the values that `read` takes from a trace."""
+        case = self.case.model_copy(update={"sequences": [test]})
+        tracer = Tracer(case, self.context.setting)
+        with closing(tracer.backend):
+            (trace,) = self._run(tracer, [{}], self.plant.signals)
+            slopes = None if self.inexact else self._exact(test, trace)
+            if slopes is not None:
+                return trace, np.column_stack([read(replace(trace, signals=each)) for each in slopes])
+            self.inexact = self.inexact or "the derivatives are undefined somewhere"
+            return trace, self._differences(tracer, read)
+
+    def _run(self, tracer: Tracer, sets: list[dict[str, float]], names: Sequence[str]) -> list[Trace]:
+        traces, size = [], tracer.backend.group_size
+        for first in range(0, len(sets), size):
+            self.context.checkpoint()
+            group = sets[first : first + size]
+            traces += tracer.run(0, group, [self.context.seed] * len(group), names)
+            self.simulations += len(group)
+        for values, trace in zip(sets, traces, strict=True):
+            if trace.failure:
+                where = ", ".join(f"{n} = {v:.6g}" for n, v in values.items()) or "the case's values"
+                raise RunError(f"The model cannot be simulated with {where}: {trace.failure}.")
+        return traces
+
+    def _differences(self, tracer: Tracer, read: Reader) -> Array:
+        """Central, but within the bounds. Another simulator's tolerances would drown a very short step."""
+        step, columns = 1e-4 if tracer.backend.is_exact else 5e-3, []
+        if "switch" in self.inexact:
+            step = 1e-2  # it must move a switch by whole samples
+        signals = [name for name in self.plant.signals if name in self.signals]
+        for name, size in zip(self.names, self.sizes, strict=True):
+            bounds, value = self.case.variables[name], self.values[name]
+            low, high = max(value - step * size, bounds.min), min(value + step * size, bounds.max)
+            below, above = self._run(tracer, [{name: low}, {name: high}], signals)
+            columns.append((read(above) - read(below)) * size / (high - low))
+        return np.column_stack(columns)
+
+    def _exact(self, test: Test, trace: Trace) -> list[dict[str, Array]] | None:
+        cancel, values = self.context.setting.cancel, dict(trace.values)
+        solver, start = Solver(self.plant, cancel), self.plant.start | test.start
+        drive = np.array([trace.plan.time, *(trace.signals[name] for name in self.plant.inputs)])
+        jobs = [solver.job(values, start, drive)]
+        for name, size in zip(self.names, self.sizes, strict=True):
+            # Start values and inputs may depend on a variable too; both are plain formulas.
+            ends = []
+            for moved in (values | {name: values[name] + side * 1e-6 * size} for side in (-1, 1)):
+                inputs = {n: moved[n] for n in self.plant.inputs}
+                own = build_drive(trace.plan, inputs, (self.context.seed, 0)) if name in inputs else drive
+                ends.append(solver.job(moved, start, own))
+            low, high = ends
+            if isinstance(low, str) or isinstance(high, str):
+                return None
+            turn = np.array([size * (n == name) for n in solver.system.parameters], float)
+            jobs.append(
+                Job(
+                    turn, (high.start - low.start) / 2e-6, (high.drive - low.drive)[1:] / 2e-6, (), low.before
+                )
+            )
+        parts = [job for job in jobs if isinstance(job, Job)]
+        joined = [
+            np.concatenate([getattr(p, key) for p in parts]) for key in ("parameters", "start", "drive")
+        ]
+        job = Job(joined[0], joined[1], joined[2], (), np.zeros(0))
+        with implicit.SYMBOLIC:
+            chosen = tuple(map(solver.system.signals.index, self.signals))
+            graph = _with_sensitivities(solver.graph, len(self.names), chosen)
+            compile_kernel(graph)
+        every = np.arange(len(graph.system.signals))
+        solution = explicit.solve(graph, [job], every, cancel)[0] or implicit.solve(graph, job, every, cancel)
+        self.simulations += 1
+        if solution.signals is None or solution.failure or not np.isfinite(solution.signals).all():
+            return None
+        blocks = solution.signals.reshape(len(self.names), len(chosen), -1)
+        return [dict(zip(self.signals, block, strict=True)) for block in blocks]

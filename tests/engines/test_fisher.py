@@ -1,0 +1,183 @@
+from datetime import datetime, timedelta
+
+import numpy as np
+import pytest
+import tomlkit
+from scipy.signal import lfilter
+
+import tunewright
+from engines.segmentation.fisher.information import criteria, merge, similarity, whitened
+from tests.support import REPLAY, against, example, step, write_case
+from tools import make_polymer
+from tunewright.case.edits import apply_changes
+from tunewright.case.rewriting import fresh_text
+from tunewright.errors import CaseError
+from tunewright.segments import calibration_offer, drop_faulty_offers
+
+LAG, DT = "der(y) = (K*u - y)/tau", 0.1
+
+
+def square(period, rows):
+    return np.where(np.arange(rows) % period < period / 2, 1.0, -1.0)
+
+
+def lag_case(folder, u, equations=LAG, blocks=(REPLAY,), engine=(), tau=10.0, **keys):
+    """The example of Dobos 3.2.1: K = 1 and tau = 10."""
+    pole = np.exp(-DT / 10)
+    y = lfilter([0, 1 - pole], [1, -pole], u) + np.random.default_rng(0).normal(0, 0.01, len(u))
+    case = {
+        "sample_time": DT,
+        "parameters": {"K": 1.0, "tau": tau},
+        "inputs": {"u": 0.0},
+        "variables": {"K": {"min": 0.1, "max": 10}, "tau": {"min": 1, "max": 100}},
+        "measures": {"fit": against("y")},
+        "engine": {"name": "fisher", "test_signal": False, **dict(engine)},
+    }
+    log = {"time": np.arange(len(u)) * DT, "u": u, "y": y}
+    return write_case(folder, equations, blocks, log=log, **(case | keys))
+
+
+def take(path, offer):
+    content = offer.new_case or tomlkit.parse(path.read_text(encoding="utf-8")).unwrap()
+    apply_changes(content, offer.changes)
+    (made := path.with_name("next.toml")).write_text(fresh_text(content), encoding="utf-8")
+    return made
+
+
+@pytest.mark.parametrize(
+    ("equations", "method"),
+    [
+        (LAG, "exact"),
+        ("y = tf(u, [K], [tau, 1])", "exact"),
+        ("der(y) = (K*delay(u, 0) - y)/tau", "finite differences"),
+    ],
+)
+def test_first_order_sensitivities_are_the_analytic_ones(tmp_path, equations, method):
+    result = tunewright.run(
+        lag_case(tmp_path, np.ones(600), equations, engine={"noise": {"y": 0.01}, "borders": []})
+    )
+    t = result.signals["time"]
+    analytic = np.array([1 - np.exp(-t / 10), -t / 100 * np.exp(-t / 10)])
+    assert result.sensitivities == method
+    np.testing.assert_allclose([result.signals[f"d(y)/d({n})"] for n in ("K", "tau")], analytic, atol=1e-7)
+    scaled = analytic * [[1], [10]] / 0.01
+    fisher, (segment,) = scaled @ scaled.T, result.segments
+    expected = np.sqrt(np.linalg.det(fisher)), np.linalg.eigvalsh(fisher)[0], np.linalg.cond(fisher)
+    assert [segment[key] for key in ("d", "e", "condition")] == pytest.approx(expected, rel=1e-5)
+    assert list(segment["uncertainty"].values()) == pytest.approx(
+        np.sqrt(np.diag(np.linalg.inv(fisher))), rel=1e-5
+    )
+
+
+def test_a_controller_a_start_formula_and_an_input_are_differentiated(tmp_path):
+    path = lag_case(
+        tmp_path,
+        square(200, 500),
+        "der(y) = (K*v + load - y)/tau\nv = pid(u, y, kp=2, ti=8)",
+        inputs={"u": 0.0, "load": 0.3},
+        start={"y": "K*load"},
+        variables={"K": {}, "tau": {}, "load": {}},
+    )
+    result = tunewright.run(path)
+    assert result.sensitivities == "exact"
+    for name, value in {"K": 1.0, "tau": 10.0, "load": 0.3}.items():
+        low, high = (tunewright.simulate(path, {name: value + h}).signals["y"] for h in (-1e-4, 1e-4))
+        np.testing.assert_allclose(result.signals[f"d(y)/d({name})"], (high - low) / 2e-4, atol=1e-6)
+
+
+def test_a_switch_that_a_variable_moves_is_seen(tmp_path):
+    result = tunewright.run(lag_case(tmp_path, np.ones(400), "der(y) = (where(time > 20*K, u, 0) - y)/tau"))
+    assert np.abs(result.signals["d(y)/d(K)"]).max() == pytest.approx(2, rel=0.3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_similarity_is_krzanowskis_and_merging_ignores_units(seed):
+    rng = np.random.default_rng(seed)
+    one, other = (np.linalg.qr(rng.normal(size=(6, 3)))[0] for _ in range(2))
+    cosines = np.linalg.svd(one.T @ other)[1]
+    assert similarity(one @ one.T, other @ other.T) == pytest.approx(np.mean(cosines**2), abs=0.08)
+    cut = int(rng.integers(6, 15))
+    rows = (
+        100
+        * rng.normal(size=(1000, 3))
+        * np.where(np.arange(1000)[:, None] < 50 * cut, [1, 1, 0.1], [0.1, 1, 1])
+    )
+    for mixed in (rows, rows @ rng.normal(size=(3, 3)) * [1, 30, 1000]):
+        pieces = [part.T @ part for part in np.split(whitened(mixed), 20)]
+        assert merge(pieces, [0.05] * 20, [False] * 20, None) == [0, cut]
+    assert criteria(rows).bits > criteria(rows[:500]).bits
+
+
+def test_the_excited_period_is_found_and_the_calibration_needs_no_earlier_data(tmp_path):
+    u = np.r_[np.full(6000, 0.2), square(400, 2000), np.full(2000, 0.2)]
+    result = tunewright.run(path := lag_case(tmp_path, u, tau=14.0))
+    best = result.segments[result.ranking[0]]
+    assert best["first"] == pytest.approx(6000, abs=200) and best["last"] == pytest.approx(8000, abs=500)
+    assert result.to_json()["boundaries"] == [segment["first"] for segment in result.segments[1:]]
+    assert result.noise["y"] == pytest.approx(0.01, rel=0.1) and set(best["informs"]) == {"K", "tau"}
+    assert 0 < best["lead_in"]["blocks"][0]["from"] < best["from"]
+    assert best["lead_in"]["start"]["y"] == pytest.approx(0.2, abs=0.01)
+    fit = tunewright.run(
+        take(path, calibration_offer(path.read_text(), result.details, result.ranking[:1], 0))
+    )
+    assert fit.parameters == pytest.approx({"K": 1, "tau": 10}, rel=0.01)
+    assert list(fit.measures.values()) == pytest.approx([1e-4, 1e-4], rel=0.15)
+
+
+def test_an_integrator_is_replayed_from_the_beginning(tmp_path):
+    path = lag_case(
+        tmp_path, square(300, 3000), "der(y) = K*u + 1/tau", [step("u", 0), REPLAY], {"borders": [2500]}
+    )
+    assert tunewright.run(path).segments[1]["lead_in"]["blocks"][1]["from"] == 0
+
+
+def test_faulty_periods_in_dated_data_stay_out_of_the_fit(tmp_path):
+    path = lag_case(tmp_path, square(300, 3000), tau=14.0)
+    _, u, y = np.loadtxt(tmp_path / "log.csv", delimiter=",", skiprows=1).T
+    y[1000:1500] += 5
+    stamps = [
+        (datetime(2026, 1, 5) + timedelta(seconds=i * DT)).isoformat(" ", "milliseconds") for i in range(3000)
+    ]
+    (tmp_path / "log.csv").write_text("time,u,y\n" + "".join(map("{},{},{}\n".format, stamps, u, y)))
+    spans = [{"first": a, "last": b, "faulty": a == 1000} for a, b in ((0, 999), (1000, 1499), (1500, 2999))]
+    (offer,) = drop_faulty_offers(tunewright.load(path), "log", spans)
+    result = tunewright.run(path := take(path, offer))
+    assert [(s["first"], s["last"]) for s in result.segments if s["faulty"]] == [(1000, 1499)]
+    fit = tunewright.run(take(path, result.offers[0]))
+    assert fit.parameters == pytest.approx({"K": 1, "tau": 10}, rel=0.01)
+    assert fit.measures["fit_validation"] < 1.3e-4
+
+
+def test_the_test_signal_is_the_best_square_wave_and_runs(tmp_path):
+    path = lag_case(tmp_path, square(1500, 3000), engine={"test_signal": True, "borders": []})
+    result, pole = tunewright.run(path), np.exp(-DT / 10)
+
+    def volume(rows):
+        y = lfilter([0, 1 - pole], [1, -pole], u := square(rows, 3000))
+        slopes = np.array([y, lfilter([0, 1 - pole], [1, -pole], y - u)])
+        return np.sqrt(np.linalg.det(slopes @ slopes.T))
+
+    assert volume(round(result.test_signal["period"] / DT)) > 0.93 * max(map(volume, range(20, 3000, 20)))
+    charts = tunewright.simulate(take(path, result.offers[1])).charts
+    (wave,) = [chart.series[0] for chart in charts if (chart.page, chart.title) == ("test signal", "u")]
+    assert set(wave.y) == {-1, 1}
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"variables": {}}, "no parameter to learn"),
+        ({"measures": {}}, "which columns"),
+        ({"engine": {"borders": [100]}}, "from 1 to 99"),
+        ({"engine": {"noise": {"z": 1.0}}}, "'z' is not a signal"),
+    ],
+)
+def test_refusals(tmp_path, keys, cause):
+    with pytest.raises(CaseError, match=cause):
+        tunewright.run(lag_case(tmp_path, np.ones(100), **keys))
+
+
+def test_the_reactors_best_segment_predicts_better_than_its_worst(tmp_path):
+    path = example("polymer-segments", tmp_path)
+    errors = make_polymer.prediction_errors(path, range(2))
+    assert (errors[:, 0] < 1).all() and (errors[:, 1] > 3 * errors[:, 0]).all()
