@@ -228,7 +228,7 @@ class Loop:
         roots = np.array([each.slopes(self.x)[1] for each in self.surfaces])
         draws = np.einsum("jab,kjb->kja", roots, self.rng.standard_normal((_DRAWS, *c.slopes.shape)))
         found = [self.problem.solve(replace(c, slopes=c.slopes + d), reach) for d in (*draws, *-draws)]
-        if np.mean([gain for _, gain, _ in found]) <= max(self.least_gain, self.noise):
+        if np.mean([gain for _, gain, _ in found]) <= self.least_gain:
             return None
         move = max(found, key=lambda each: each[1])[0] - self.x
         move *= min(1.0, self.settings.probe / np.abs(move).max())
@@ -249,8 +249,11 @@ class Loop:
             x, gain = self.propose(correction, self.radius)
             before, count, is_check = self.centre, len(self.visits), gain <= self.least_gain
             if is_check or np.abs(x - self.visits[-1].x).max() < 1e-6:
-                if checks > 2 * self.n or (doubted := self.doubt()) is None:
+                if (doubted := self.doubt()) is None:
                     return CONVERGED
+                if checks > 3 * self.n:
+                    self.process.context.warn("The slopes stayed uncertain, so a small gain may be left.")
+                    return "further checks do not settle the slopes"
                 checks += 1
                 self.go(doubted, "to check that no gain is left")
             else:
@@ -268,4 +271,5 @@ class Loop:
                 self.radius = length / 2
             # Where the plant stands wins a near tie, which saves the change back.
             merits[-1] -= 0.25 * self.least_gain
-            self.recentre(min((before, len(merits) - 1), key=merits.__getitem__))
+            rivals = (before, len(merits) - 1) if is_differencing else range(len(merits))
+            self.recentre(min(rivals, key=merits.__getitem__))

@@ -43,6 +43,7 @@ class SteadyModel:
             for each in start
         ]
         self._near: Array | None = None
+        self._rests: dict[bytes, Array] = {}
 
     def _build(self) -> None:
         system, measured = self.source.system, self.settings.measured
@@ -82,11 +83,13 @@ class SteadyModel:
         """The steady state that the model runs to from the last one fitted, or else from its start."""
         if not self.start.size:
             return self.start
+        adapted = self.adapted if adapted is None else adapted
+        if (key := x.tobytes() + adapted.tobytes()) in self._rests:
+            return self._rests[key]
         for z, speed in ((self._near, 1e3), (self.start, 0.3)):
-            found = (
-                None if z is None else self._run(z, x, self.adapted if adapted is None else adapted, speed)
-            )
+            found = None if z is None else self._run(z, x, adapted, speed)
             if found is not None:
+                self._rests[key] = found
                 return found
         where = ", ".join(f"{name} = {value:g}" for name, value in self.setpoints(x).items())
         raise NoSteadyState(

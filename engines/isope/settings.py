@@ -62,7 +62,7 @@ class IsopeSettings(Settings):
     )
     most_changes: int | None = advanced(None, "Stop after so many; 12 × (variables + 1) if empty.", ge=1)
     tolerance: float = advanced(
-        0.002, "Stop when the gain left is below this share of the objective's change so far.", gt=0, lt=1
+        0.001, "Stop when the gain left is below this share of the objective's change so far.", gt=0, lt=1
     )
     relaxation: float = advanced(1.0, "The share of each computed move that is made.", gt=0, le=1)
     probe: float = advanced(0.1, "The size of a probing move, as a share of the range.", gt=0, le=0.5)

@@ -7,7 +7,7 @@ from engines.isope.model import NoSteadyState
 from tunewright.arrays import Array
 from tunewright.views import Chart, Series, Table
 
-_GRID = 21
+_GRID = 17
 
 
 def signals(loop: Loop) -> dict[str, Array]:

@@ -1,0 +1,104 @@
+"""The isope engine's set-point changes and shortfall: python -m benchmarks.isope [CASE.toml]
+
+With a case, it prints that case's comparison of the methods. Without, it runs the default method on the
+Williams-Otto reactor from random starts, and judges it by a steady state that is solved here.
+"""
+
+import sys
+import tempfile
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomlkit
+from scipy.optimize import fsolve, minimize
+
+import tunewright
+from benchmarks.common import print_table
+from tunewright.arrays import Array
+
+REACTOR = Path(__file__).parents[1] / "resources" / "examples" / "rto-williams-otto.toml"
+PROFIT = "profit = (1143.38*xP + 25.92*xE)*(1.8275 + FB) - 76.23*1.8275 - 114.34*FB"
+STARTS = 8
+
+
+def true_reactor(feed: float, temperature: float) -> tuple[float, float]:
+    """The profit and xG at steady state."""
+    k = np.array([1.6599e6, 7.2117e8, 2.6745e12]) * np.exp(
+        -np.array([6666.7, 8333.3, 11111]) / (temperature + 273.15)
+    )
+    yields = np.array([[-1, 0, 0], [-1, -1, 0], [2, -2, -1], [0, 2, 0], [0, 1, -0.5], [0, 0, 1.5]])
+    fed = np.array([1.8275, feed, 0, 0, 0, 0])
+
+    def balance(x: Array) -> Any:
+        return fed - fed.sum() * x + 2105 * yields @ (k * [x[0] * x[1], x[1] * x[2], x[2] * x[4]])
+
+    x = fsolve(balance, [0.1, 0.4, 0.02, 0.3, 0.1, 0.1], xtol=1e-11)
+    return (1143.38 * x[4] + 25.92 * x[3]) * fed.sum() - 76.23 * 1.8275 - 114.34 * feed, x[5]
+
+
+def best_profit(limit: float = 1.0) -> float:
+    rule = {"type": "ineq", "fun": lambda u: 100 * (limit - true_reactor(*u)[1])}
+    return -float(minimize(lambda u: -true_reactor(*u)[0], [5, 85], constraints=rule, method="SLSQP").fun)
+
+
+def reactor_case(is_mechanistic: bool, is_limited: bool, is_noisy: bool) -> dict[str, Any]:
+    case = tomlkit.parse(REACTOR.read_text(encoding="utf-8")).unwrap()
+    engine = case["engine"]
+    for key, is_kept in (("largest_move", False), ("limits", is_limited), ("noise", is_noisy)):
+        if not is_kept:
+            del engine[key]
+    if not is_mechanistic:
+        case["plant"]["equations"] += PROFIT
+        case["model"] |= {
+            "equations": "profit = top - 10*(FB - 5.5)**2 - 0.1*(T - 80)**2\nxG = waste",
+            "parameters": {"top": 100.0, "waste": 0.05},
+            "start": {},
+        }
+        engine |= {"measured": ["profit", "xG"], "adapt": ["top", "waste"]}
+        engine |= {"noise": {"profit": 4.0, "xG": 0.0005}} if is_noisy else {}
+    return case
+
+
+def run_case(case: dict[str, Any], seed: int = 0) -> tunewright.Result:
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "case.toml").write_text(tomlkit.dumps(case), encoding="utf-8")
+        return tunewright.run(path, seed=seed)
+
+
+def reactor_row(is_mechanistic: bool, is_limited: bool, is_noisy: bool) -> list[object]:
+    best, runs = best_profit(0.08 if is_limited else 1.0), []
+    for seed, start in enumerate(np.random.default_rng(0).uniform([3, 70], [7, 100], (STARTS, 2))):
+        case = reactor_case(is_mechanistic, is_limited, is_noisy)
+        case["plant"]["inputs"] = dict(zip(("FB", "T"), start.tolist(), strict=True))
+        result = run_case(case, seed)
+        profit, waste = true_reactor(*result.parameters.values())
+        runs.append([result.setpoint_changes, 100 * (1 - profit / best), waste])
+    middle, worst = np.median(runs, axis=0), np.max(runs, axis=0)
+    return [
+        "two reactions" if is_mechanistic else "a parabola",
+        *("yes" if each else "no" for each in (is_limited, is_noisy)),
+        f"{middle[0]:g} / {worst[0]:g}",
+        f"{middle[1]:.2f} / {worst[1]:.2f}",
+        f"{worst[2]:.4f}" if is_limited else "",
+    ]
+
+
+def main() -> None:
+    if len(sys.argv) > 1:
+        case = tomlkit.parse(Path(sys.argv[1]).read_text(encoding="utf-8")).unwrap()
+        case["engine"]["compare"] = True
+        table = run_case(case).tables[0]
+        print_table(
+            table.columns, [[f"{c:.6g}" if isinstance(c, float) else c for c in r] for r in table.rows]
+        )
+    else:
+        header = ["Model", "Limit", "Noise", "Changes", "Profit lost, %", "Highest final xG"]
+        print_table(
+            header, [reactor_row(*each) for each in product((True, False), (False, True), (False, True))]
+        )
+
+
+if __name__ == "__main__":
+    main()
