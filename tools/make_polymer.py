@@ -1,6 +1,6 @@
 """Simulate the history of the polymerisation example (Dobos 3.2.2): python -m tools.make_polymer.
 
-With --compare, calibrate on its best and its worst segment for several noise seeds instead.
+With --compare, calibrate on each of its segments for several noise seeds instead.
 """
 
 import re
@@ -82,8 +82,8 @@ def write(path, columns, seed=None):
     np.savetxt(path, table, "%.6g", ",", header=",".join(columns), comments="")
 
 
-def prediction_errors(path, seeds):
-    """seed × (best, worst): the error on unseen moves, in units of the noise, after a fit on that segment.
+def prediction_errors(path, seeds, ranks=(0, -1)):
+    """seed × rank: the error on unseen moves, in units of the noise, after a fit on that segment.
 
     `path` is a copy of the example, whose data is written over.
     """
@@ -93,7 +93,7 @@ def prediction_errors(path, seeds):
     for seed in seeds:
         write(log, logged, seed)
         ranked, fits = tunewright.run(path), []
-        for segment in (ranked.ranking[0], ranked.ranking[-1]):
+        for segment in (ranked.ranking[rank] for rank in ranks):
             made = calibration_offer(text, ranked.details, [segment], None).new_case
             trial.write_text(fresh_text(made), encoding="utf-8")
             fits.append(tunewright.run(trial).parameters)
@@ -107,6 +107,7 @@ if __name__ == "__main__":
     if "--compare" in sys.argv:
         with tempfile.TemporaryDirectory() as folder:
             (Path(folder) / LOG).parent.mkdir()
-            print(prediction_errors(Path(shutil.copy(EXAMPLE, folder)), range(8)).round(2))
+            np.set_printoptions(suppress=True)
+            print(prediction_errors(Path(shutil.copy(EXAMPLE, folder)), range(8), (0, 1, 2, -2, -1)).round(2))
     else:
         write(EXAMPLE.parent / LOG, history(), seed=0)

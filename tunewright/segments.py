@@ -25,7 +25,7 @@ from tunewright.views import Chart
 Segment = Mapping[str, Any]
 TABLE = "Segments"  # the title of the table that has a row for each segment, in their order
 CALIBRATE = "Calibrate on these"
-_SOUND_PENS, _FAULTY_PEN = (2, 5, 3, 6), 1
+_SOUND_PENS, _FAULTY_PEN = (2, 5), 1
 
 
 def row_times(data: Dataset) -> Array:
@@ -105,13 +105,17 @@ def calibration_offer(
     listed = list_at(content, "sequence")
     original = next(sequence for sequence in listed if sequence["name"] == own)
     # Other replays of this data would be cut short by the periods set here.
-    kept = [each for each in listed if not any(table.get("data") == name for table in tables_in(each))]
+    kept = [
+        each
+        for each in listed
+        if each is not original and not any(table.get("data") == name for table in tables_in(each))
+    ]
     dropped = {each["name"] for each in listed} - {each["name"] for each in kept}
 
     def replaying(title: str, numbers: Sequence[int]) -> Content:
         sequence = copy.deepcopy(original | segments[min(numbers)]["lead_in"] | {"name": title})
         replays = [table for table in tables_in(sequence["blocks"]) if table.get("data") == name]
-        if len(replays) == 1:
+        if len(replays) == 1 and replays[0] in sequence["blocks"]:
             replays[0]["to"] = segments[max(numbers)]["to"]
         return sequence
 

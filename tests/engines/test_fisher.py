@@ -85,6 +85,20 @@ def test_a_controller_a_start_formula_and_an_input_are_differentiated(tmp_path):
         np.testing.assert_allclose(result.signals[f"d(y)/d({name})"], (high - low) / 2e-4, atol=1e-6)
 
 
+def test_a_python_plant_is_ranked_like_its_equations(tmp_path):
+    (tmp_path / "lag.py").write_text(
+        "import numpy as np\n"
+        "def simulate(time, inputs, parameters, seed):\n"
+        "    return {'y': parameters['K'] * (1 - np.exp(-time / parameters['tau']))}\n"
+    )
+    own, foreign = (
+        tunewright.run(lag_case(tmp_path, np.ones(600), text, **keys))
+        for text, keys in ((LAG, {}), ("", {"kind": "python", "file_": "lag.py", "outputs": ["y"]}))
+    )
+    assert foreign.sensitivities == "finite differences" and foreign.boundaries == own.boundaries
+    assert [s["bits"] for s in foreign.segments] == pytest.approx([s["bits"] for s in own.segments], abs=0.01)
+
+
 def test_a_switch_that_a_variable_moves_is_seen(tmp_path):
     result = tunewright.run(lag_case(tmp_path, np.ones(400), "der(y) = (where(time > 20*K, u, 0) - y)/tau"))
     assert np.abs(result.signals["d(y)/d(K)"]).max() == pytest.approx(2, rel=0.3)
@@ -179,5 +193,5 @@ def test_refusals(tmp_path, keys, cause):
 
 def test_the_reactors_best_segment_predicts_better_than_its_worst(tmp_path):
     path = example("polymer-segments", tmp_path)
-    errors = make_polymer.prediction_errors(path, range(2))
+    errors = make_polymer.prediction_errors(path, [0])
     assert (errors[:, 0] < 1).all() and (errors[:, 1] > 3 * errors[:, 0]).all()

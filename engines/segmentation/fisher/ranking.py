@@ -19,6 +19,7 @@ from tunewright.views import Chart, Series, Table
 
 _INFORMED = 0.2  # a standard error below this share of a variable's size
 _MOST_PIECES = 2000
+_FAR = 10  # times the noise
 
 
 def _excluded(history: History) -> Mask:
@@ -135,6 +136,12 @@ def rank_periods(case: Case, settings: FisherSettings, context: Context) -> Resu
             f"The proposed segments leave {', '.join(vague)} uncertain by more than {_INFORMED:.0%}. "
             "Hold some of them fixed, measure another signal, or run a test."
         )
+    misfit = (history.measured - history.fitted) / history.noise[history.owners]
+    if np.median(np.abs(misfit)) > _FAR:
+        context.warn(
+            "The model is still far from the data, so the ranking is a first guess. "
+            "Rank again with the calibrated values."
+        )
     if check is None:
         context.warn("There is one segment only, so none is kept for validation.")
     if subject.left_out:
@@ -190,7 +197,7 @@ def _charts(history: History, segments: list[dict[str, Any]]) -> list[Chart]:
         lines[0, rows], lines[1:, rows] = history.fitted[own], history.slopes[own].T
         has = ~(np.isnan(lines[0]) & history.data.is_chosen(times))  # gaps only where rows are left out
         series = [
-            Series(tag.name, whole.time, whole.values, "reference"),
+            Series("logged", whole.time, whole.values, "reference"),
             Series("model", times[has], lines[0, has]),
         ]
         charts.append(Chart(signal, series, TABLE, case.units.get(signal, tag.unit), axis))
