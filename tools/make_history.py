@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import tomlkit
 from scipy.signal import lfilter
 
 from tunewright.arrays import Array
@@ -73,6 +74,21 @@ def cooler(seed: int = 0) -> dict[str, Array]:
         "water_return": read(20 + 0.5 * feed * drop / water, 0.1),
         "pressure_drop": read(np.where(is_blocked, 0.056, 0.05) * feed**2, 0.8),
     }
+
+
+def write_history(folder: Path, values: Array, normal: Array | None = None, **settings: object) -> Path:
+    """A dpca case on these values, as tags x0, x1 and so on. `normal` becomes its baseline."""
+    data = {}
+    for name, table in (("normal", normal), ("history", values)):
+        if table is not None:
+            header = ",".join(["time", *(f"x{i}" for i in range(table.shape[1]))])
+            timed = np.column_stack([np.arange(len(table)), table])
+            np.savetxt(folder / f"{name}.csv", timed, "%.8g", ",", header=header, comments="")
+            data[name] = {"file": f"{name}.csv"}
+    engine = {"name": "dpca"} | ({} if normal is None else {"baseline": "normal"}) | settings
+    path = folder / "case.toml"
+    path.write_text(tomlkit.dumps({"format": 1, "data": data, "engine": engine}), encoding="utf-8")
+    return path
 
 
 if __name__ == "__main__":

@@ -35,9 +35,7 @@ class DpcaSettings(Settings):
     borders: list[int] | None = Field(
         None, description="Rows that open a segment, used instead of the search."
     )
-    components: int | None = advanced(
-        None, "Principal components; those that hold 97 % of the variance if empty.", ge=1
-    )
+    components: int | None = advanced(None, "Principal components; chosen from the baseline if empty.", ge=1)
     shortest: int | None = advanced(
         None,
         "Borders fewer rows apart are one transient. 40, or the lagged columns if more, if empty.",

@@ -7,7 +7,7 @@ from engines.segmentation.dpca.pca import RIDGE, Pca, RecursivePca, covariance_o
 from tunewright.arrays import Array, Mask
 from tunewright.errors import CaseError
 
-_SPIKE = 6.0  # in standard deviations of a tag's change from one row to the next
+_SPIKE = 4.5  # in standard deviations of a tag's change from one row to the next
 
 
 def is_flat(values: Array) -> Mask:

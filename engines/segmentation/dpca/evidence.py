@@ -91,27 +91,33 @@ class Judge:
         """Log Bayes factors for a border: the joint test's, then the single ones'."""
         return self.costs(left + right) - self.costs(left) - self.costs(right)
 
-    def margins(self, left: Array, right: Array) -> Array:
+    def _margins(self, gains: Array, left: Array, right: Array) -> Array:
         """Positive where a test accepts the border. In a long history a trifle is certain, but still a trifle."""
         rows = 1 / (1 / left[..., 0, 0] + 1 / right[..., 0, 0])
-        return self.gains(left, right) - self.needed - self.caution * _LEAST_EFFECT * rows[..., None]
+        return gains - self.needed - self.caution * _LEAST_EFFECT * rows[..., None]
 
     def margin(self, left: Array, right: Array) -> Array:
-        return self.margins(left, right).max(-1)
+        return self._margins(self.gains(left, right), left, right).max(-1)
+
+    def margins_along(self, sums: Array) -> Array:
+        """Between each stretch and the next."""
+        left, right, costs = sums[:-1], sums[1:], self.costs(sums)
+        return self._margins(self.costs(left + right) - costs[:-1] - costs[1:], left, right).max(-1)
 
     def similarity(self, left: Array, right: Array) -> Array:
         return similarity(covariance(left), covariance(right), self.components)
 
     def place(self, before: Array, rows: Array, after: Array) -> tuple[int, float]:
         """The best cut of `rows`, which lie between two stretches given as moments, and its margin."""
-        low, high = 0, len(rows)
+        low, high, whole = 0, len(rows), self.costs(before + moments(rows) + after)
         while True:
             cuts = np.unique(np.linspace(low, high, 17).round().astype(int))
             sums = np.cumsum([moments(part) for part in np.split(rows[low:high], cuts[:-1] - low)], 0)
             left, right = before + sums, after + (sums[-1] - sums)
-            margins = self.margins(left, right)
+            gains = whole - self.costs(left) - self.costs(right)
+            margins = self._margins(gains, left, right)
             test = int(margins.max(0).argmax())
-            fit = self.gains(left, right)[:, test]
+            fit = gains[:, test]
             best = int(fit.argmax())
             if len(cuts) > high - low:
                 # A change cannot show before it happens, so of equally good rows the last is the safest.

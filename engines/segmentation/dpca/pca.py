@@ -8,8 +8,8 @@ from tunewright.arrays import Array
 RIDGE = (
     1e-4  # of a tag's baseline variance; it keeps duplicated and frozen tags from making a matrix singular
 )
-_EXPLAINED = 0.97
-_REFRESH = 16  # rows between eigendecompositions
+_EXPLAINED, _GAP = 0.97, 5
+_REFRESHES = 16  # eigendecompositions within one memory length
 _CHUNK = 20_000
 
 
@@ -39,15 +39,24 @@ def t2_limit(components: int, rows: float, confidence: float) -> float:
 
 
 def q_limit(left_out: Array, confidence: float) -> float:
-    """Jackson and Mudholkar's, or Box's where uneven eigenvalues make theirs unsound."""
+    """Jackson and Mudholkar's, or a chi-square with Q's first three moments where uneven eigenvalues make theirs unsound."""
     if not left_out.size:
         return np.inf
     first, second, third = (float((left_out**power).sum()) for power in (1, 2, 3))
     h = 1 - 2 * first * third / (3 * second**2)
     if h < 0.05:
-        return float(second / first * special.chdtri(first**2 / second, 1 - confidence))
+        freedom = second**3 / third**2
+        return float(first + third / second * (special.chdtri(freedom, 1 - confidence) - freedom))
     spread = special.ndtri(confidence) * np.sqrt(2 * second * h**2) / first
     return float(first * (spread + 1 + second * h * (h - 1) / first**2) ** (1 / h))
+
+
+def choose_components(values: Array) -> int:
+    """Most of the variance, and any further one that stands well above the noise, which would blunt Q."""
+    count = int(np.searchsorted(values.cumsum(), _EXPLAINED * values.sum())) + 1
+    while count + 1 < len(values) and values[count] > _GAP * values[count + 1]:
+        count += 1
+    return count
 
 
 class Pca:
@@ -56,8 +65,7 @@ class Pca:
     ) -> None:
         values, vectors = np.linalg.eigh(covariance)
         self.mean, self.values, self.vectors = mean, np.maximum(values[::-1], 0) + RIDGE, vectors[:, ::-1]
-        enough = int(np.searchsorted(self.values.cumsum(), _EXPLAINED * self.values.sum())) + 1
-        self.components = p = max(1, min(components or enough, len(values) - 1))
+        self.components = p = max(1, min(components or choose_components(self.values), len(values) - 1))
         self.limits = np.array([t2_limit(p, rows, confidence), q_limit(self.values[p:], confidence)])
 
     @classmethod
@@ -106,7 +114,7 @@ class RecursivePca:
 
     def _refresh(self) -> None:
         self.model = Pca(self.mean, self.covariance, self.memory, self.components, self.confidence)
-        self._due = _REFRESH
+        self._due = max(10, int(self.memory / _REFRESHES))
 
     def take(self, rows: Array) -> Array:
         """Each row's forgetting factor; the same however the rows are batched. Fills their gaps in place."""

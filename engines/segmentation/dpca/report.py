@@ -78,36 +78,24 @@ class Report:
     def _stamp(self, row: int) -> float | str:
         return row * self.plan.step if self.plan.is_live else self.plan.data.stamp(self.times[row])
 
+    def _row(self, number: int, segment: dict[str, Any]) -> dict[str, Any]:
+        over, alike = segment["over_limit"], segment["similarity"]
+        blamed = zip(segment["tags"][:3], segment["shares"], strict=False)
+        return {
+            "Segment": number,
+            "From": self._stamp(segment["first"]),
+            "State": "no data" if over is None else "faulty" if segment["faulty"] else "normal",
+            "Tags that changed": ", ".join(f"{tag} {share:.0%}" for tag, share in blamed if share >= 0.02),
+            "First row": segment["first"],
+            "Last row": segment["last"],
+            "Over limit, %": over and round(100 * over, 1),
+            "Similarity": alike and round(alike, 3),
+        }
+
     def _tables(self) -> list[Table]:
-        rows = [
-            [
-                number,
-                each["first"],
-                each["last"],
-                self._stamp(each["first"]),
-                "no data" if each["over_limit"] is None else "faulty" if each["faulty"] else "normal",
-                None if each["over_limit"] is None else round(100 * each["over_limit"], 1),
-                None if each["similarity"] is None else round(each["similarity"], 3),
-                ", ".join(
-                    f"{tag} {share:.0%}"
-                    for tag, share in zip(each["tags"][:3], each["shares"], strict=False)
-                    if share >= 0.02
-                ),
-            ]
-            for number, each in enumerate(self.segments, start=1)
-        ]
-        columns = [
-            "Segment",
-            "First row",
-            "Last row",
-            "From",
-            "State",
-            "Over limit, %",
-            "Similarity",
-            "Tags that changed",
-        ]
+        rows = [self._row(number, each) for number, each in enumerate(self.segments, start=1)]
         note = "Faulty means unlike the baseline. Similarity is to the segment before: 1 if the tags move together as they did."
-        tables = [Table(TABLE, columns, rows, note)]
+        tables = [Table(TABLE, list(rows[0]), [list(row.values()) for row in rows], note)]
         if self.static is not self.found and self.plan.settings.borders is None:
             both = [
                 [name, each.pca.components, len(each.borders), ", ".join(map(str, each.boundaries[:20]))]
