@@ -15,7 +15,7 @@ from tunewright.errors import RunError
 
 CONVERGED = "converged: no further gain is expected"
 TRAINING = "to train the network"
-_FIRST_RADIUS, _MOST_RADIUS, _CHECK_RADIUS = 0.25, 0.5, 0.2  # shares of each range
+_FIRST_RADIUS, _MOST_RADIUS, _CHECK_RADIUS = 0.25, 0.5, 0.3  # shares of each range
 _DRAWS = 4
 
 
@@ -124,12 +124,7 @@ class Loop:
         self.least_gain = max(self.settings.tolerance * problem.cost_size, 0.3 * self.noise)
 
     def merits(self) -> Array:
-        """Of each visit. Half the margin to a limit is forgiven, so that a near miss does not undo a good move."""
-        margins = self.problem.margins
-        self.problem.margins = margins / 2
-        merits = [self.problem.merit(x, y) for x, y in zip(self.points, self.smoothed, strict=True)]
-        self.problem.margins = margins
-        return np.array(merits)
+        return np.array([self.problem.merit(x, y) for x, y in zip(self.points, self.smoothed, strict=True)])
 
     def recentre(self, best: int) -> None:
         if best != self.centre:
@@ -137,7 +132,7 @@ class Loop:
             self.learn()
 
     def regressed(self) -> Correction:
-        slopes = np.array([each.slopes(self.x)[0] for each in self.surfaces])
+        slopes = np.array([each.slopes(self.x) for each in self.surfaces])
         curvature = np.array([each.curvature(self.x) for each in self.surfaces]) * self.settings.curvature
         return Correction(self.x, (self.smoothed - self.modelled)[self.centre], slopes, curvature)
 
@@ -193,9 +188,8 @@ class Loop:
     def train(self) -> None:
         """Walk a Latin hypercube, nearest point first, stopping short of where a limit is expected."""
         count = self.settings.training_moves or 10 * self.n
-        lower, upper = np.maximum(self.x - 0.6, 0), np.minimum(self.x + 0.6, 1)
         shares = np.array([self.rng.permutation(count) + 0.5 for _ in range(self.n)]).T / count
-        left = list(lower + (upper - lower) * shares)
+        left = list(shares)
         while left:
             here = self.visits[-1].x
             x = left.pop(int(np.argmin([np.linalg.norm(each - here) for each in left])))
@@ -225,13 +219,17 @@ class Loop:
         """Where to look before stopping, if slopes that the readings still allow would promise a gain."""
         c, reach = self.regressed(), np.full(self.n, _CHECK_RADIUS)
         c = replace(c, curvature=np.array([each.curvature(self.x) for each in self.surfaces]))
-        roots = np.array([each.slopes(self.x)[1] for each in self.surfaces])
-        draws = np.einsum("jab,kjb->kja", roots, self.rng.standard_normal((_DRAWS, *c.slopes.shape)))
-        found = [self.problem.solve(replace(c, slopes=c.slopes + d), reach) for d in (*draws, *-draws)]
+        found = []
+        for _ in range(_DRAWS):
+            errors = [each.draw_errors(self.x, _CHECK_RADIUS / 2, self.rng) for each in self.surfaces]
+            slopes, bends = (np.array(each) for each in zip(*errors, strict=True))
+            for side in (1, -1):
+                drawn = replace(c, slopes=c.slopes + side * slopes, curvature=c.curvature + side * bends)
+                found.append(self.problem.solve(drawn, reach))
         if np.mean([gain for _, gain, _ in found]) <= self.least_gain:
             return None
         move = max(found, key=lambda each: each[1])[0] - self.x
-        move *= min(1.0, self.settings.probe / np.abs(move).max())
+        move *= min(1.0, 1.5 * self.settings.probe / np.abs(move).max())
         return self.x + np.clip(move, -self.stride, self.stride)
 
     def iterate(self) -> str:
@@ -254,7 +252,6 @@ class Loop:
                 if checks > 3 * self.n:
                     self.process.context.warn("The slopes stayed uncertain, so a small gain may be left.")
                     return "further checks do not settle the slopes"
-                checks += 1
                 self.go(doubted, "to check that no gain is left")
             else:
                 gain = self.problem.expected(self.x, correction) - self.problem.expected(x, correction)
@@ -264,6 +261,7 @@ class Loop:
             merits, length = self.merits(), float(np.abs(x - self.x).max())
             gained = merits[before] - merits[-1]
             if is_check:
+                checks += gained <= self.least_gain
                 self.radius = max(self.radius, self.settings.probe)
             elif gained > 0.6 * gain:
                 self.radius = min(_MOST_RADIUS, max(self.radius, 2 * length / self.settings.relaxation))

@@ -74,8 +74,8 @@ class Problem:
         return np.asarray(self.sides * readings[self.limited] - self.levels)
 
     def merit(self, x: Array, readings: Array) -> float:
-        """The cost, raised for any limit that is passed."""
-        passed = np.maximum(self.excess(readings) + self.margins, 0) / self.sizes[self.limited]
+        """The cost, raised for any limit passed. Half the margin is forgiven, or a near miss undoes a good move."""
+        passed = np.maximum(self.excess(readings) + self.margins / 2, 0) / self.sizes[self.limited]
         merit = self.model.cost_of(x, readings)[0] + PENALTY * self.cost_size * float(passed.sum())
         return merit if np.isfinite(merit) else np.inf
 

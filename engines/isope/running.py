@@ -97,6 +97,8 @@ def _warnings(loop: Loop, readings: dict[str, float]) -> list[str]:
         found.append(f"Left on a bound: {', '.join(bounded)}. The best value may lie beyond it.")
     if process.plant.kind == "opcua":
         found.append("The plant's set-points were put back to where they stood before the run.")
+    elif process.plant.kind == "manual" and (loop.visits[-1].x != loop.x).any():
+        found.append("The plant was last run at other set-points than these, which are the best seen.")
     return found
 
 

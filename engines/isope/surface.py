@@ -42,13 +42,29 @@ class Surface:
         plane = _LEVEL + self.trend * (self.points - self.origin) @ (x - self.origin)
         return self.mean + self.size * float((self._bumps(x)[0] + plane) @ self.weights)
 
-    def slopes(self, x: Array) -> tuple[Array, Array]:
-        """With a square root of their covariance."""
+    def slopes(self, x: Array) -> Array:
         bumps, d = self._bumps(x)
         cross = bumps[:, None] * d + self.trend * (self.points - self.origin)
-        prior = (self.variance / self.length**2 + self.trend) * np.eye(len(x))
-        variances, axes = np.linalg.eigh(prior - cross.T @ np.linalg.solve(self.kernel, cross))
-        return self.size * self.weights @ cross, self.size * (axes * np.sqrt(np.abs(variances))) @ axes.T
+        return np.asarray(self.size * self.weights @ cross)
+
+    def _covariance(self, a: Array, b: Array) -> Array:
+        bumps = self.variance * np.exp(-((a[:, None] - b) ** 2).sum(axis=2) / (2 * self.length**2))
+        return np.asarray(bumps + _LEVEL + self.trend * (a - self.origin) @ (b - self.origin).T)
+
+    def draw_errors(self, x: Array, reach: float, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Errors of the slopes and curvature at `x` that the readings allow: differences of a random draw."""
+        n, steps = len(x), reach * np.eye(len(x))
+        stencil = x + np.vstack([np.zeros(n), steps, -steps, ((steps[:, None] + steps) / 2).reshape(-1, n)])
+        cross = self._covariance(self.points, stencil)
+        left = self._covariance(stencil, stencil) - cross.T @ np.linalg.solve(self.kernel, cross)
+        variances, axes = np.linalg.eigh(left)
+        drawn = (
+            self.size * (axes * np.sqrt(np.maximum(variances, 0))) @ axes.T @ rng.standard_normal(len(left))
+        )
+        d = stencil[1:] - x
+        terms = np.hstack([d, (d[:, :, None] * d[:, None]).reshape(len(d), -1) / 2])
+        fitted = np.linalg.lstsq(terms, drawn[1:] - drawn[0], rcond=1e-9)[0]
+        return fitted[:n], fitted[n:].reshape(n, n)
 
     def curvature(self, x: Array) -> Array:
         bumps, d = self._bumps(x)

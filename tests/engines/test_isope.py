@@ -90,7 +90,7 @@ def test_each_estimator_finds_the_slopes_of_a_plane(method):
 def test_the_regression_finds_slopes_and_curvature():
     points, at = np.random.default_rng(0).uniform(size=(25, 2)), np.array([0.5, 0.5])
     surface = Surface(points, np.exp(points[:, 0]) * points[:, 1], np.zeros(25), 1.0)
-    assert surface.slopes(at)[0] == pytest.approx(np.exp(0.5) * np.array([0.5, 1]), abs=0.01)
+    assert surface.slopes(at) == pytest.approx(np.exp(0.5) * np.array([0.5, 1]), abs=0.01)
     assert surface.curvature(at) == pytest.approx(np.exp(0.5) * np.array([[0.5, 1], [1, 0]]), abs=0.05)
 
 
