@@ -231,6 +231,9 @@ class MainWindow(QMainWindow):
             and not self.case.checker.is_busy
             and not isinstance(self.page, DataPage | RunsPage | RunPage | StepTestGuide)
         ):
+            if (case := self.case.case) and not self.trends.charts:
+                can_simulate = case.sequences and case.plant and not case.plant.is_real
+                self.show_charts([], f"Press {'Simulate' if can_simulate else 'Run'} to see the trends")
             self.runs.preview(self.case)
 
     def show_charts(self, charts: Sequence[Chart], title: str) -> None:

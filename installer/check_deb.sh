@@ -2,7 +2,9 @@
 # As root, after "python start.py package", "python start.py check" and
 # "debootstrap --variant=minbase bookworm ROOT":  installer/check_deb.sh ROOT [CASE_FOLDER_TO_COPY CASE]
 set -euo pipefail
+[ -n "${OWN_MOUNTS:-}" ] || OWN_MOUNTS=1 exec unshare --mount "$0" "$@"
 root=$(realpath "$1")
+mount -t proc proc "$root/proc"
 cd "$(dirname "$0")/.."
 work="/home/engineer/Réglages de l'été"
 

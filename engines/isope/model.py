@@ -10,7 +10,7 @@ from engines.isope.settings import IsopeSettings, model_of
 from tunewright.arrays import Array
 from tunewright.case.schema import Case
 from tunewright.equations.evaluate import evaluate
-from tunewright.equations.graph import _CASADI, build_graph
+from tunewright.equations.graph import CASADI_FUNCTIONS, build_graph
 from tunewright.equations.syntax import DYNAMIC, parse_formula
 from tunewright.errors import RunError
 from tunewright.simulation.implicit import SYMBOLIC
@@ -67,8 +67,8 @@ class SteadyModel:
         known |= {name: given[i] for i, name in enumerate(measured)}
         for name, node in system.formulas.items():
             if name not in measured and node.kind not in DYNAMIC and all(n in known for n in node.names()):
-                known[name] = evaluate(node, known, _CASADI)
-        cost = self.sign * evaluate(self.settings.objective, known, _CASADI)
+                known[name] = evaluate(node, known, CASADI_FUNCTIONS)
+        cost = self.sign * evaluate(self.settings.objective, known, CASADI_FUNCTIONS)
         self.balance = ca.Function("balance", [z, x, adapted], [drift, ca.jacobian(drift, z)])
         self.output = ca.Function("output", [z, x, adapted], [outputs])
         self.cost = ca.Function("cost", [z, x, adapted, given], [cost, ca.gradient(cost, given)])

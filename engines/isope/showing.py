@@ -5,6 +5,7 @@ import numpy as np
 from engines.isope.loop import Loop
 from engines.isope.model import NoSteadyState
 from tunewright.arrays import Array
+from tunewright.trends import time_label
 from tunewright.views import Chart, Series, Table
 
 _GRID = 17
@@ -26,7 +27,7 @@ def signals(loop: Loop) -> dict[str, Array]:
 def trends(loop: Loop) -> list[Chart]:
     case, settings, table = loop.process.case, loop.settings, signals(loop)
     is_counted = loop.process.plant.kind == "manual" and not settings.settle
-    axis, time = "reading" if is_counted else f"time, {case.time_unit}", table["time"]
+    axis, time = "reading" if is_counted else time_label(case), table["time"]
     ends = [visit.reading.times[-1] for visit in loop.visits]
 
     def chart(title: str, series: list[Series], page: str = "Trends") -> Chart:

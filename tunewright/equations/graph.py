@@ -12,7 +12,7 @@ from tunewright.equations.system import System
 
 DERIVATIVE_FILTER = 10.0  # the filter's time constant is td over this
 PID_MEMORY = 5  # output, integral, derivative, last measurement, has run
-_CASADI: Functions = {
+CASADI_FUNCTIONS: Functions = {
     **{name: getattr(ca, name) for name in SAME_NAMED},
     "number": ca.SX,
     "abs": ca.fabs,
@@ -72,12 +72,12 @@ class _Builder:
         system, known = self.system, self.known
         held = self.solve(None)
         fresh = self.solve(held) if self.memory else held
-        rates = [evaluate(node, held, _CASADI) for node in system.rates.values()]
+        rates = [evaluate(node, held, CASADI_FUNCTIONS) for node in system.rates.values()]
         for name, node in system.elements("tf").items():
             rates += self.transfer_rates(name, node, held)
         delays = system.elements("delay").values()
         fed, lengths, before = (
-            _column([evaluate(d.args[i], held, _CASADI) for d in delays]) for i in range(3)
+            _column([evaluate(d.args[i], held, CASADI_FUNCTIONS) for d in delays]) for i in range(3)
         )
         arguments = [
             known["time"],
@@ -91,7 +91,7 @@ class _Builder:
         moved = _column([value for name in self.memory for value in self.moved[name]])
         signals = _column([fresh[name] for name in system.signals])
         pids = system.elements("pid").values()
-        loops = [_column([evaluate(pid.args[i], held, _CASADI) for pid in pids]) for i in range(5)]
+        loops = [_column([evaluate(pid.args[i], held, CASADI_FUNCTIONS) for pid in pids]) for i in range(5)]
         shared = {"cse": True}
         return Graph(
             system,
@@ -111,27 +111,32 @@ class _Builder:
             elif node.kind == "delay":
                 values[name] = self.past[name]
                 if name not in self.system.recycles:
-                    values[name] = values[name] + self.through[name] * evaluate(node.args[0], values, _CASADI)
+                    values[name] = values[name] + self.through[name] * evaluate(
+                        node.args[0], values, CASADI_FUNCTIONS
+                    )
             elif node.kind != "pid":
-                values[name] = evaluate(node, values, _CASADI)
+                values[name] = evaluate(node, values, CASADI_FUNCTIONS)
             elif held is None:
                 values[name] = self.memory[name][0]
             else:
-                args = [evaluate(arg, held if i == 1 else values, _CASADI) for i, arg in enumerate(node.args)]
+                args = [
+                    evaluate(arg, held if i == 1 else values, CASADI_FUNCTIONS)
+                    for i, arg in enumerate(node.args)
+                ]
                 self.moved[name] = self.pid(self.memory[name], *args)
                 values[name] = self.moved[name][0]
         return values
 
     def transfer_output(self, name: str, node: Node, values: dict[str, Any]) -> Any:
-        numerator, denominator = (evaluate(arg, values, _CASADI) for arg in node.args[1:])
+        numerator, denominator = (evaluate(arg, values, CASADI_FUNCTIONS) for arg in node.args[1:])
         output = self.lags[name][0] if self.lags[name] else ca.SX(0)
         if len(numerator) == len(denominator):
-            output = output + numerator[0] / denominator[0] * evaluate(node.args[0], values, _CASADI)
+            output = output + numerator[0] / denominator[0] * evaluate(node.args[0], values, CASADI_FUNCTIONS)
         return output
 
     def transfer_rates(self, name: str, node: Node, values: dict[str, Any]) -> list[Any]:
         """Observable canonical form, whose first state is the output and so has the output's scale."""
-        u, numerator, denominator = (evaluate(arg, values, _CASADI) for arg in node.args)
+        u, numerator, denominator = (evaluate(arg, values, CASADI_FUNCTIONS) for arg in node.args)
         numerator = [0] * (len(denominator) - len(numerator)) + numerator
         following = [*self.lags[name][1:], 0]
         return [
