@@ -170,7 +170,7 @@ class FileActions(QObject):
         def compose(_: object) -> tuple[str, Path]:
             from app.report import report_html
 
-            return report_html(folder, 660 if target.suffix.lower() == ".pdf" else 860), target
+            return report_html(folder, 620 if target.suffix.lower() == ".pdf" else 860), target
 
         self.window.log("Writing the report…")
         self.reporter.start(compose)
@@ -180,7 +180,7 @@ class FileActions(QObject):
             write_text(target, "")  # Qt would not say why it cannot write there
             writer = QPdfWriter(str(target))
             writer.setPageSize(QPageSize.PageSizeId.A4)
-            writer.setPageMargins(QMarginsF(36, 36, 36, 36))
+            writer.setPageMargins(QMarginsF(14, 14, 14, 14))  # millimetres
             writer.setResolution(96)
             document = QTextDocument(defaultFont=QFont(self.window.font().family(), 9))
             document.setHtml(html)

@@ -22,7 +22,9 @@ class LivePage(Page):
         self.question: Question | None = None
         self._switches: Any = None
         self.asking, self.switching, self.weighting = column(), column(), column()
-        self.body.addWidget(scrolling(panel(self.asking, self.switching, self.weighting, None)))
+        parts = column(self.asking, self.switching, self.weighting)
+        parts.addStretch(1)
+        self.body.addWidget(scrolling(panel(parts)))
 
     def follow(self, name: str, case: Case, control: Control) -> None:
         self.control = control
