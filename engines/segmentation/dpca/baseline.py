@@ -69,7 +69,9 @@ class Baseline:
 
     def lagged(self, scaled: Array) -> Array:
         """A lone spike is a bad reading, not a change, and becomes a gap. Alters `scaled`."""
-        for tag, jump in zip(scaled.T, self.jump, strict=True):
+        width = max(1, 500_000 // len(scaled))  # tags at a time, to keep the temporaries small
+        for i in range(0, self.tags, width):
+            tag, jump = scaled[:, i : i + width], self.jump[i : i + width]
             rise, fall = tag[1:-1] - tag[:-2], tag[1:-1] - tag[2:]
             least = np.minimum(np.abs(rise), np.abs(fall))
             tag[1:-1][(least > jump) & (np.abs(rise - fall) < least / 2)] = np.nan

@@ -9,7 +9,7 @@ from engines.segmentation.dpca.evidence import Judge, moments
 from engines.segmentation.dpca.finding import Border, Finding
 from tunewright.arrays import Array
 
-_EVERY = 4  # rows between tests
+_ALERT, _CALM = 4, 24  # rows between tests, while the forgetting factor dips and while it does not
 _CONFIRM = 8  # rows that must follow a border before it is announced
 _ALIKE = 0.99  # a Krzanowski similarity above which two subspaces are the same
 
@@ -23,12 +23,14 @@ class SlidingWindow:
         self.recent: list[Array] = []
         self.numbers: list[int] = []
         self._taken, self._last_change = 0, -np.inf
+        self._alarm = 0.0  # a fading count of surprising rows
 
-    def take(self, number: int, row: Array) -> Border | None:
+    def take(self, number: int, row: Array, is_surprising: bool) -> Border | None:
         self.recent.append(row)
         self.numbers.append(number)
         self._taken += 1
-        if self._taken % _EVERY:
+        self._alarm = 0.9 * self._alarm + is_surprising
+        if self._taken % (_ALERT if self._alarm > 1.5 else _CALM):
             return None
         if (extra := len(self.recent) - 4 * self.shortest) > 0:
             self.settled = self.settled + moments(np.array(self.recent[:extra]))
@@ -71,7 +73,7 @@ class Watcher:
         self.statistics: deque[Array] = deque(maxlen=keep)
         self.count = 0  # rows judged
         self._tally = np.zeros(2)  # rows that were usable, and that were over a limit
-        self._tallies: deque[tuple[int, Array]] = deque(maxlen=4 * window.shortest + _EVERY)
+        self._tallies: deque[tuple[int, Array]] = deque(maxlen=4 * window.shortest + _CALM)
         self._borders: deque[tuple[Border, Array]] = deque(maxlen=keep and keep // 10)
         self._opening = (0, self._tally)  # of the oldest segment that is kept
         self._is_primed = False
@@ -91,7 +93,7 @@ class Watcher:
         self.statistics.append(np.append(found, factor))
         self._tallies.append((number, self._tally))
         self._tally = self._tally + np.array([1, (found > self.baseline.pca.limits).any()])
-        if border := self.window.take(number, row[0]):
+        if border := self.window.take(number, row[0], factor[0] < self.recursive.highest):
             if len(self._borders) == self._borders.maxlen:
                 self._opening = (self._borders[0][0].row, self._borders[0][1])
             self._borders.append((border, dict(self._tallies)[border.row]))

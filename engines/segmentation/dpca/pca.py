@@ -109,6 +109,7 @@ class RecursivePca:
         self.mean, self.covariance = baseline.mean(0), covariance_of(baseline)
         self.components, self.confidence, self.rng = components, confidence, rng
         self.memory = float(np.clip(count, max(100, 10 * columns), max(1000, 10 * columns)))
+        self.highest = 1 - 1 / self.memory
         self.lowest = 1 - 1 / max(10, columns)  # a shorter memory could not hold a covariance
         self._refresh()
 

@@ -54,6 +54,12 @@ def _choose_tags(
         raise CaseError("no tag both moves and has values in the baseline.", ("engine", "data"))
     if not kept.all():
         context.warn(f"Left out, as constant or mostly missing: {_listed(names[~kept].tolist())}.")
+    if history is not None:
+        is_known = np.isfinite(history)
+        if (patchy := kept & (is_known[is_known.any(1)].mean(0) < 0.9)).any():
+            context.warn(
+                f"Often missing, so a change in them may be found late or not at all: {_listed(names[patchy].tolist())}."
+            )
     return kept, names[kept].tolist()
 
 
