@@ -68,7 +68,7 @@ def _nearest_border(result: Result) -> float:
     return float(min(result.boundaries, key=lambda row: abs(row - FAULT_ROW), default=0))
 
 
-_FILTER = {
+_FILTER: dict[str, Any] = {
     "measurements": {"y": _MEASURED | {"std": 0.01}},
     "estimate": {"y": {"std": 0.1}, "K": {"std": 1.0, "drift": 0.001}},
 }
