@@ -87,7 +87,7 @@ def test_watching_takes_no_more_memory_as_it_goes_on():
         for row in values:
             watcher.take(row)
         sizes.append(len(pickle.dumps(watcher)))
-    assert sizes[2] < 1.01 * sizes[1]
+    assert sizes[2] - sizes[1] < values.nbytes / 8  # the window is trimmed only now and then
     finding = watcher.finding()
     assert len(finding.borders) == 2
     assert finding.tallies[:, 0].sum() == finding.rows - finding.first
