@@ -2,12 +2,50 @@
 
 from pathlib import Path
 
-from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QListWidget, QListWidgetItem, QWidget
+from PySide6.QtCore import QRect, QSize, Qt, Signal
+from PySide6.QtGui import QFont, QPainter
+from PySide6.QtWidgets import (
+    QListWidget,
+    QListWidgetItem,
+    QStyle,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QWidget,
+)
 
 import resources
 from widgets.basics import button, column, label, row, tip
-from widgets.grid import Role
+from widgets.grid import Index, Role
+from widgets.theme import colours, tinted
+
+_MARGIN = 6
+
+
+class _ExampleCard(QStyledItemDelegate):
+    """A bold first line, above a description that wraps."""
+
+    def __init__(self, view: QListWidget) -> None:
+        super().__init__(view)
+        self.view = view
+
+    def sizeHint(self, option: QStyleOptionViewItem, index: Index) -> QSize:
+        room = QRect(0, 0, self.view.viewport().width() - 2 * _MARGIN, 0)
+        text = self.view.fontMetrics().boundingRect(room, Qt.TextFlag.TextWordWrap, index.data())
+        return QSize(room.width(), text.height() + 2 * _MARGIN)
+
+    def paint(self, painter: QPainter, option: QStyleOptionViewItem, index: Index) -> None:
+        title, _, description = index.data().partition("\n")
+        box, bold = option.rect.adjusted(_MARGIN, _MARGIN, -_MARGIN, 0), QFont(option.font)
+        bold.setBold(True)
+        painter.save()
+        if option.state & (QStyle.StateFlag.State_Selected | QStyle.StateFlag.State_MouseOver):
+            painter.fillRect(option.rect, tinted(colours().accent, 0.14))
+        painter.setPen(colours().quiet)
+        painter.drawText(box, Qt.TextFlag.TextWordWrap, f"\n{description}")
+        painter.setFont(bold)
+        painter.setPen(colours().text)
+        painter.drawText(box, Qt.TextFlag.TextSingleLine, title)
+        painter.restore()
 
 
 class StartPage(QWidget):
@@ -17,7 +55,11 @@ class StartPage(QWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.examples, self.recent = QListWidget(wordWrap=True, spacing=3), QListWidget(maximumHeight=84)
+        self.examples, self.recent = QListWidget(mouseTracking=True), QListWidget(maximumHeight=84)
+        self.examples.setItemDelegate(_ExampleCard(self.examples))
+        self.examples.setResizeMode(QListWidget.ResizeMode.Adjust)
+        self.examples.setWordWrap(True)  # which makes the list ask for sizes again when its width changes
+        self.examples.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         for example in resources.examples():
             item = QListWidgetItem(
                 f"{example.name}  ·  {example.engine}\n{example.description}", self.examples
