@@ -67,6 +67,7 @@ class Context:
         self._history: dict[tuple[str, str], list[float]] = {}
         self._counts: list[float] = []
         self._next_redraw = 0.0
+        self._drawn_at: dict[str, float] | None = None
         self.given_answer: dict[str, Any] | None = None  # to the first question not yet answered
         self._answers: list[dict[str, Any]] = store.get("answers", []) if store else []
         self._asked, self._stored_count = 0, store.last_evaluation() if store else 0
@@ -218,7 +219,6 @@ class Context:
         """Say where the search stands after an iteration. This feeds the live trends."""
         if standing.failure:
             return
-        moved = self.latest is None or standing.parameters != self.latest.parameters
         self.latest = standing = replace(standing, cost=weighted_cost(standing.measures, self.weights))
         values = {("Cost", "cost"): standing.cost} | {
             ("Measures", n): v for n, v in standing.measures.items()
@@ -230,7 +230,8 @@ class Context:
         self.control.end_iteration()
         if self.listener and (self.control.is_paused or time.monotonic() > self._next_redraw):
             began = time.monotonic()
-            self._draw(standing, with_signals=moved or self.control.is_paused)
+            self._draw(standing, with_signals=standing.parameters != self._drawn_at)
+            self._drawn_at = standing.parameters
             self._next_redraw = time.monotonic() + max(_REDRAW, 4 * (time.monotonic() - began))
         self.emit(Progress(self.simulations, self.budget, standing.cost))
         if len(self._counts) in self._past_weights:

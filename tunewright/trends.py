@@ -30,7 +30,7 @@ def signal_charts(evaluator: Evaluator, now: Sequence[Trace], before: Sequence[T
         controls = [
             name for name in plant.signals if name in plant.held and np.ptp(trace.signals.get(name, 0))
         ]
-        major = list(dict.fromkeys([*(references or plant.signals), *controls, *moving]))[:6]
+        major = list(dict.fromkeys([*(references or plant.signals), *trace.overlays, *controls, *moving]))[:6]
         marks = event_marks(trace.plan) + trace.marks
         shades = [(0.0, trace.plan.record, "not recorded")] if trace.plan.record else []
         for name in dict.fromkeys([*major, *plant.signals, *plant.inputs]):

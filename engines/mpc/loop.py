@@ -229,7 +229,7 @@ class _Episode:
                 last, references.reshape(-1, len(steps)).T, k - ratio not in fallbacks[-1:]
             )
             fallbacks += [] if is_solved else [k]
-            if is_solved and k // ratio % max(1, samples // ratio // _HORIZONS_DRAWN) == 1:
+            if is_solved and (k // ratio - 1) % max(1, samples // ratio // _HORIZONS_DRAWN) == 0:
                 horizons.append((k + steps, self.planner.outputs))
             drive[moved, k : k + ratio] = bank.drive[:, moved] = present[:, belief.moved] = last[:, None]
             if not bank.advance() or not np.isfinite(bank.out[0]).all():

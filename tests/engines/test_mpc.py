@@ -98,6 +98,16 @@ def test_a_soft_limit_holds_the_output_back(tmp_path):
     assert found["z"].max() == pytest.approx(1.5, abs=1e-3)
 
 
+@pytest.mark.parametrize("length", [10, 80])
+def test_the_first_trends_show_the_horizon_and_the_limits(tmp_path, length):
+    held = "".join(f"\nflow{i} = {i + 1}*u" for i in range(6))
+    bounds = {"manipulate": {"u": {"min": -2, "max": 2}}}
+    measures = {"error": {"kind": "ise", "signal": "y", "reference": "r"}}
+    charts = loop(tmp_path, LAG + held, [step("r", 1), wait(length)], bounds, measures=measures).charts
+    shown = {chart.title: [series.name for series in chart.series] for chart in charts if not chart.is_minor}
+    assert "predicted horizon" in shown["y"] and "limits" in shown["u"]
+
+
 def test_it_recovers_from_a_forced_infeasibility(tmp_path):
     limits = {
         "manipulate": {"u": {"min": -1, "max": 1, "rate": 0.5, "move_weight": 0.3}},
