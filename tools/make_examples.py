@@ -39,9 +39,10 @@ def oven() -> None:
             *hold("power", 80, 540),
         ],
         "ramp": [
-            'do = "ramp", signal = "power", to = 70, time = 600',
+            'do = "ramp", signal = "power", to = 70, time = 900',
             'do = "wait", time = 900',
-            *hold("power", 0, 600),
+            'do = "ramp", signal = "power", to = 0, time = 600',
+            'do = "wait", time = 600',
         ],
     }
     for name, blocks in tests.items():

@@ -23,7 +23,8 @@ class Pid(NamedTuple):
 
 class Convention(Section):
     form: Literal["standard", "parallel", "series"] = Field(
-        "standard", description="Also called ISA, independent and interacting."
+        "standard",
+        description="Standard is also called ISA or ideal; parallel, independent gains; and series, interacting.",
     )
     proportional: Literal["gain", "proportional band"] = "gain"
     integral: Literal["seconds", "minutes", "repeats per minute"] = "seconds"

@@ -41,6 +41,7 @@ class WorkspaceTree(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.items: dict[Node, QTreeWidgetItem] = {}
+        self.under_way: set[Path] = set()  # folders of runs
         self.filter = QLineEdit(placeholderText="Filter cases", clearButtonEnabled=True)
         self.filter.textChanged.connect(self._filter)
         self.view = QTreeWidget(headerHidden=True, indentation=14)
@@ -114,6 +115,10 @@ class WorkspaceTree(QWidget):
             if node not in self.items:
                 self.items[node] = QTreeWidgetItem()
                 parent.insertChild(position, self.items[node])
+            if folder in self.under_way:
+                self.items[node].setText(0, f"{folder.name}: under way")
+                self.items[node].setIcon(0, icon("run", "good"))
+                continue
             self.items[node].setText(0, f"{folder.name}: {run.facts.get('note') or run.outcome}")
             self.items[node].setToolTip(
                 0, tip(f"{run.name}: {run.outcome}\n{run.facts.get('note') or ''}".strip())

@@ -96,8 +96,11 @@ def test_one_iteration_pause_and_stop(open_window, tmp_path):
     user.until(lambda: job.progress.done > 1)
     user.click("Pause")
     assert "paused" in user.window.tree.items[Node(user.case.path, "Case")].text(0)
+    listed = user.window.tree.items[Node(user.case.path, "Run", job.folder)]
+    assert listed.text(0) == "1: under way"
     user.click("Stop")
     user.until(lambda: user.window.runs.job is None)
+    assert listed.text(0).startswith("1: cost")
     assert job.result.stopped == "stopped by the user" and job.result.cost <= job.result.initial_cost
 
 

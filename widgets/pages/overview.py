@@ -25,13 +25,10 @@ class OverviewPage(Page):
             steps.addWidget(button(name, lambda name=name: self.node_wanted.emit(name)), i, 0)  # type: ignore[misc]
             steps.addWidget(summary, i, 1)
         steps.setColumnStretch(1, 1)
-        self.description = label()
         self.source = EquationEditor()
         self.source.edited.connect(lambda text: self.draft.commit(text, "edit the file's text", merges=True))
         self.tabs = QTabWidget()
-        self.tabs.addTab(
-            panel(self.form, self.description, label("What it holds", "heading"), steps, None), "Overview"
-        )
+        self.tabs.addTab(panel(self.form, label("What it holds", "heading"), steps, None), "Overview")
         self.tabs.addTab(panel(self.source), "File text")
         self.tabs.currentChanged.connect(self.refresh)
         self.body.addWidget(self.tabs)
@@ -39,7 +36,7 @@ class OverviewPage(Page):
     def refresh(self) -> None:
         draft, content = self.draft, self.draft.content
         self.heading.setText(str(content.get("name") or draft.path.stem))
-        self.description.setText(str(content.get("description", "")))
+        self.subheading.setText(str(content.get("description") or self.purpose))
         self.form.show_values(content)
         self.tabs.setTabEnabled(0, draft.is_toml)
         if self.tabs.currentIndex():

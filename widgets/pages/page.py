@@ -26,13 +26,12 @@ class Page(QWidget):
         self.draft = draft
         self.refusal = Notice()
         self.heading = label(self.title, "title")
+        self.subheading = label(self.purpose, "quiet")
         self.body = column()
-        self.setLayout(
-            layout := column(self.heading, purpose := label(self.purpose, "quiet"), self.body, self.refusal)
-        )
+        self.setLayout(layout := column(self.heading, self.subheading, self.body, self.refusal))
         layout.setContentsMargins(10, 8, 4, 4)
         layout.setStretch(2, 1)
-        purpose.setVisible(bool(self.purpose))
+        self.subheading.setVisible(bool(self.purpose))
         self.build()
         draft.changed.connect(self.refresh)
         draft.checked.connect(self.refresh)

@@ -85,7 +85,7 @@ class Pane(QWidget):
         self.heading = QLabel(textFormat=Qt.TextFormat.RichText, indent=8)
         self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.plot = pg.PlotWidget(enableMenu=False, axisItems={"left": _Axis("left")})
-        self.plot.setMinimumHeight(72)
+        self.plot.setMinimumHeight(66)
         self.plot.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.box = self.plot.getViewBox()
         self.box.disableAutoRange()
@@ -250,7 +250,11 @@ class Pane(QWidget):
             if len(y := y[np.isfinite(y)]):
                 extents.append((float(y.min()), float(y.max()), series.role == "before"))
         if self.fits_y and extents:
-            self.box.setYRange(*_y_range(extents), padding=0.12 if self._annotations.has_labels else 0.07)
+            low, high = _y_range(extents)
+            if self._annotations.has_labels and self.chart.marks:  # room for their labels above the curves
+                line = self.fontMetrics().height()
+                high += (high - low) * line / max(self.box.height() - line, 2 * line)
+            self.box.setYRange(low, high, padding=0.07)
         self._annotations.update()
         self.box.updateMatrix()  # left until painting, it would ask for a second paint
 

@@ -69,7 +69,7 @@ class ChartStack(QScrollArea):
         self.panes[i].show_chart(
             charts[i], self._spans.get(x_label) or x_span(charts, x_label), i == 0, has_x_axis
         )
-        self.panes[i].setMinimumHeight(130 if has_x_axis else 95)
+        self.panes[i].setMinimumHeight(120 if has_x_axis else 86)
         self._layout.setStretch(i, 13 if has_x_axis else 10)
         self.panes[i].show()
         self._next += 1
