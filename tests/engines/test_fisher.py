@@ -49,7 +49,8 @@ def take(path, offer):
     [
         (LAG, "exact"),
         ("y = tf(u, [K], [tau, 1])", "exact"),
-        ("der(y) = (K*delay(u, 0) - y)/tau", "finite differences"),
+        ("der(y) = (K*delay(u, 0) - y)/tau", "exact"),
+        ("der(y) = (where(y < 9, K*u, 0) - y)/tau", "finite differences"),
     ],
 )
 def test_first_order_sensitivities_are_the_analytic_ones(tmp_path, equations, method):
@@ -59,14 +60,39 @@ def test_first_order_sensitivities_are_the_analytic_ones(tmp_path, equations, me
     t = result.signals["time"]
     analytic = np.array([1 - np.exp(-t / 10), -t / 100 * np.exp(-t / 10)])
     assert result.sensitivities == method
-    np.testing.assert_allclose([result.signals[f"d(y)/d({n})"] for n in ("K", "tau")], analytic, atol=1e-7)
+    error = 1e-7 if method == "exact" else 1e-5  # a switch is given wide differences
+    np.testing.assert_allclose([result.signals[f"d(y)/d({n})"] for n in ("K", "tau")], analytic, atol=error)
     scaled = analytic * [[1], [10]] / 0.01
     fisher, (segment,) = scaled @ scaled.T, result.segments
     expected = np.sqrt(np.linalg.det(fisher)), np.linalg.eigvalsh(fisher)[0], np.linalg.cond(fisher)
-    assert [segment[key] for key in ("d", "e", "condition")] == pytest.approx(expected, rel=1e-5)
+    assert [segment[key] for key in ("d", "e", "condition")] == pytest.approx(expected, rel=100 * error)
     assert list(segment["uncertainty"].values()) == pytest.approx(
-        np.sqrt(np.diag(np.linalg.inv(fisher))), rel=1e-5
+        np.sqrt(np.diag(np.linalg.inv(fisher))), rel=100 * error
     )
+
+
+@pytest.mark.parametrize("free", [("K", "tau"), ("K", "tau", "L")])
+def test_sensitivities_pass_through_a_dead_time(tmp_path, free):
+    keys = {"parameters": {"K": 1.0, "tau": 10.0, "L": 2.33}, "variables": {name: {} for name in free}}
+    result = tunewright.run(
+        lag_case(tmp_path, np.ones(600), "der(x) = (K*u - x)/tau\ny = delay(x, L)", **keys)
+    )
+    t = np.maximum(result.signals["time"] - 2.33, 0)
+    decay = np.exp(-t / 10)
+    analytic = {"K": 1 - decay, "tau": -t / 100 * decay, "L": -decay / 10 * (t > 0)}
+    assert result.sensitivities == ("finite differences" if "L" in free else "exact")
+    for name in free:
+        np.testing.assert_allclose(result.signals[f"d(y)/d({name})"], analytic[name], atol=1e-6)
+
+
+@pytest.mark.parametrize("length", [0.04, 1.27])
+def test_a_loop_through_two_dead_times_is_differentiated(tmp_path, length):
+    equations = f"der(y) = (delay(K*v, 0.55, before=K/2) - y)/tau\nv = u - 2*tanh(delay(y, {length}))"
+    result = tunewright.run(path := lag_case(tmp_path, square(200, 500), equations))
+    assert result.sensitivities == "exact"
+    for name, value in {"K": 1.0, "tau": 10.0}.items():
+        low, high = (tunewright.simulate(path, {name: value + h}).signals["y"] for h in (-1e-4, 1e-4))
+        np.testing.assert_allclose(result.signals[f"d(y)/d({name})"], (high - low) / 2e-4, atol=1e-5)
 
 
 def test_a_controller_a_start_formula_and_an_input_are_differentiated(tmp_path):

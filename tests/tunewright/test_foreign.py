@@ -170,6 +170,17 @@ def test_every_kind_of_fmu_is_tuned_filtered_and_tracked(tmp_path, version, inte
     assert not helpers()
 
 
+def test_an_fmu_gives_fisher_the_sensitivities_of_its_equations(tmp_path):
+    build_fmu(tmp_path)
+    found = tunewright.run(fmu_case(tmp_path, engine={"name": "fisher"})).signals
+    keys = {key: FMU[key] for key in ("parameters", "inputs", "variables", "measures", "log")}
+    exact = tunewright.run(
+        write_case(tmp_path, "der(x) = (K*u - x)/T", [REPLAY], engine={"name": "fisher"}, **keys)
+    )
+    for name in ("d(x)/d(K)", "d(x)/d(T)"):
+        np.testing.assert_allclose(found[name], exact.signals[name], atol=5e-3)
+
+
 def test_an_fmu_says_what_it_lacks(tmp_path):
     def tracked(name):
         return {

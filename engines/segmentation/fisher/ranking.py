@@ -113,7 +113,9 @@ def rank_periods(case: Case, settings: FisherSettings, context: Context) -> Resu
     if not history.slopes.any():
         raise RunError(f"No variable has any effect on {', '.join(model.signals)} along this history.")
     method = f"finite differences, as {model.inexact}" if model.inexact else "the sensitivity equations"
-    is_exact, (borders, walls) = not model.inexact, _borders(history, settings, context)
+    if model.timing and not model.inexact:
+        method += f", and finite differences for what sets a dead time ({', '.join(model.timing)})"
+    is_exact, (borders, walls) = not (model.inexact or model.timing), _borders(history, settings, context)
     segments, excluded = [], _excluded(history)
     for first, end in pairwise([0, *borders, len(history.times)]):
         segments.append(_segment(history, first, end - 1, bool(excluded[first:end].all())))

@@ -31,21 +31,28 @@ _MOST_INSTRUCTIONS = 100_000  # beyond this, compiling the sensitivity equations
 def _with_sensitivities(graph: Graph, count: int, chosen: tuple[int, ...]) -> Graph:
     """The equations, and `count` copies of their derivative along a direction. Its signals are the latter's."""
     own = [ca.SX.sym(name, graph.size(name)) for name in ARGUMENTS]
-    moving = own[1:5]  # states, inputs, parameters and memory
-    rates, (moved, signals) = graph.rate(*own)[0], graph.sample(*own)
-    results = [rates, moved, signals[list(chosen)]]
+    moving = own[1:6]  # states, inputs, parameters, memory and the delays' pasts
+    (rates, fed), (moved, signals) = graph.rate(*own), graph.sample(*own)
     turns = [[ca.SX.sym("d", part.numel()) for part in moving] for _ in range(count)]
-    slopes = ca.forward(results, moving, turns)
+    slopes = ca.forward([rates, fed, moved, signals[list(chosen)]], moving, turns)
     joined = [ca.vertcat(part, *(turn[i] for turn in turns)) for i, part in enumerate(moving)]
-    rates, moved, signals = (
-        ca.densify(ca.vertcat(*([] if i == 2 else [part]), *(slope[i] for slope in slopes)))
-        for i, part in enumerate(results)
+    rates, fed, moved, signals = (
+        ca.densify(ca.vertcat(part, *(slope[i] for slope in slopes)))
+        for i, part in enumerate([rates, fed, moved, ca.SX(0, 1)])
     )
-    arguments, shared = [own[0], *joined, *own[5:]], {"cse": True}
+    # A derivative passes through a copy of each delay, which is as long and so shares its `through`.
+    delays = graph.system.elements("delay")
+    copies = {f"{name}/{i}": node for i in range(count) for name, node in delays.items()}
+    through = ca.vertcat(own[6], ca.SX.sym("unused", len(copies)))
+    arguments, shared = [own[0], *joined, through], {"cse": True}
     return replace(
         graph,
-        system=replace(graph.system, signals=tuple(map(str, range(signals.numel())))),
-        rate=ca.Function("rate", arguments, [rates, ca.SX(0, 1)], ARGUMENTS, ["rates", "fed"], shared),
+        system=replace(
+            graph.system,
+            signals=tuple(map(str, range(signals.numel()))),
+            formulas=graph.system.formulas | copies,
+        ),
+        rate=ca.Function("rate", arguments, [rates, fed], ARGUMENTS, ["rates", "fed"], shared),
         sample=ca.Function("sample", arguments, [moved, signals], ARGUMENTS, ["moved", "signals"], shared),
     )
 
@@ -61,14 +68,13 @@ class Model:
         self.sizes = [abs(self.values[n]) or float(space.unit[space.names.index(n)]) for n in names]
         self.simulations = 0
         self.inexact = self._obstacle()  # why finite differences are used, if they are
+        self.timing: list[str] = []  # variables that set a dead time: a delayed step has no derivative by it
 
     def _obstacle(self) -> str:
         plant = self.plant
         if plant.kind != "equations" or self.case.controller or plant.calibration:
             return "the model is not equations alone"
         system = plant.system
-        if system.elements("delay"):
-            return "the model has a dead time"
         steady = {*system.inputs, "time", *system.parameters} - {*self.names}
         for part in (p for node in (system.rates | system.formulas).values() for p in node.walk()):
             if part.kind == "compare" and not steady.issuperset(part.names()):
@@ -87,9 +93,15 @@ class Model:
             (trace,) = self._run(tracer, [{}], self.plant.signals)
             slopes = None if self.inexact else self._exact(test, trace)
             if slopes is not None:
-                return trace, np.column_stack([read(replace(trace, signals=each)) for each in slopes])
+                columns = [
+                    self._difference(tracer, read, name)
+                    if name in self.timing
+                    else read(replace(trace, signals=each))
+                    for name, each in zip(self.names, slopes, strict=True)
+                ]
+                return trace, np.column_stack(columns)
             self.inexact = self.inexact or "the derivatives are undefined somewhere"
-            return trace, self._differences(tracer, read)
+            return trace, np.column_stack([self._difference(tracer, read, name) for name in self.names])
 
     def _run(self, tracer: Tracer, sets: list[dict[str, float]], names: Sequence[str]) -> list[Trace]:
         traces, size = [], tracer.backend.group_size
@@ -104,18 +116,16 @@ class Model:
                 raise RunError(f"The model cannot be simulated with {where}: {trace.failure}.")
         return traces
 
-    def _differences(self, tracer: Tracer, read: Reader) -> Array:
+    def _difference(self, tracer: Tracer, read: Reader, name: str) -> Array:
         """Central, but within the bounds. Another simulator's tolerances would drown a very short step."""
-        step, columns = 1e-4 if tracer.backend.is_exact else 5e-3, []
+        step = 1e-4 if tracer.backend.is_exact else 5e-3
         if "switch" in self.inexact:
             step = 1e-2  # it must move a switch by whole samples
-        signals = [name for name in self.plant.signals if name in self.signals]
-        for name, size in zip(self.names, self.sizes, strict=True):
-            bounds, value = self.case.variables[name], self.values[name]
-            low, high = max(value - step * size, bounds.min), min(value + step * size, bounds.max)
-            below, above = self._run(tracer, [{name: low}, {name: high}], signals)
-            columns.append((read(above) - read(below)) * size / (high - low))
-        return np.column_stack(columns)
+        signals = [signal for signal in self.plant.signals if signal in self.signals]
+        bounds, value, size = self.case.variables[name], self.values[name], self.sizes[self.names.index(name)]
+        low, high = max(value - step * size, bounds.min), min(value + step * size, bounds.max)
+        below, above = self._run(tracer, [{name: low}, {name: high}], signals)
+        return (read(above) - read(below)) * size / (high - low)
 
     def _exact(self, test: Test, trace: Trace) -> list[dict[str, Array]] | None:
         cancel, values = self.context.setting.cancel, dict(trace.values)
@@ -133,16 +143,17 @@ class Model:
             if isinstance(low, str) or isinstance(high, str):
                 return None
             turn = np.array([size * (n == name) for n in solver.system.parameters], float)
-            jobs.append(
-                Job(
-                    turn, (high.start - low.start) / 2e-6, (high.drive - low.drive)[1:] / 2e-6, (), low.before
-                )
-            )
+            if low.lengths != high.lengths and name not in self.timing:
+                self.timing.append(name)
+            changes = (high.start - low.start, (high.drive - low.drive)[1:], high.before - low.before)
+            states, driven, before = (change / 2e-6 for change in changes)
+            jobs.append(Job(turn, states, driven, (), before))
         parts = [job for job in jobs if isinstance(job, Job)]
-        joined = [
-            np.concatenate([getattr(p, key) for p in parts]) for key in ("parameters", "start", "drive")
-        ]
-        job = Job(joined[0], joined[1], joined[2], (), np.zeros(0))
+        parameters, states, driven, before = (
+            np.concatenate([getattr(p, key) for p in parts])
+            for key in ("parameters", "start", "drive", "before")
+        )
+        job = Job(parameters, states, driven, parts[0].lengths * len(parts), before)
         with implicit.SYMBOLIC:
             chosen = tuple(map(solver.system.signals.index, self.signals))
             graph = _with_sensitivities(solver.graph, len(self.names), chosen)
