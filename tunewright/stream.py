@@ -176,9 +176,17 @@ class Stream:
         return is_wanted
 
     def predict_ahead(
-        self, copies: Copies, names: Sequence[str], now: float, values: Mapping[str, float]
+        self,
+        copies: Copies,
+        names: Sequence[str],
+        now: float,
+        values: Mapping[str, float],
+        step: Callable[[], Array | None] | None = None,
     ) -> list[Chart]:
-        """The what-if sequence from the first copy's state, with `values` kept until a block changes them."""
+        """The what-if sequence from the first copy's state, with `values` kept until a block changes them.
+
+        `step` gives the first copy's signals and moves on a sample, or gives None if that diverged.
+        """
         if not self.settings.predict:
             return []
         case, saved = self.case, copies.save()
@@ -190,12 +198,17 @@ class Stream:
         )
         copies.set(dict(values) | case.sequences[index].parameters)
         outputs = np.full((drive.shape[1], len(names)), np.nan)
+
+        def plain_step() -> Array | None:
+            signals = copies.observe()[0].copy()
+            return signals if copies.advance() else None
+
         for k in range(len(outputs)):
             copies.set(dict(zip(inputs, drive[1:, k].tolist(), strict=True)))
-            outputs[k] = copies.observe()[0, : len(names)]
-            if not copies.advance():
+            if (signals := (step or plain_step)()) is None:
                 self.context.warn("The prediction diverged before its sequence ended.")
                 break
+            outputs[k] = signals[: len(names)]
         copies.restore(saved)
         return [
             Chart(

@@ -85,6 +85,12 @@ class DeadTimes:
                 known[constant] = evaluate(node, known)
         return evaluate(self._system.formulas[name].args[1], known) / self._sample_time
 
+    def check_reach(self, values: Mapping[str, Array]) -> None:
+        for name, rows in self.registers.items():
+            if np.max(self._length(name, values)) > rows.stop - rows.start:
+                line = self._system.formulas[name].line
+                raise RunError(f"the dead time on equation line {line} is longer than the filter remembers")
+
     def read(self, stored: Array, estimates: Mapping[str, Array], over_the_step: bool) -> dict[str, Array]:
         """Each delay's output for each sigma point: now, or on average over the coming sample."""
         found, points = {}, np.arange(stored.shape[1])

@@ -16,7 +16,7 @@ from tunewright.context import Context
 from tunewright.copies import open_copies
 from tunewright.engine import Offer, Result
 from tunewright.errors import RunError
-from tunewright.stream import Sample, Stream
+from tunewright.stream import Sample, Stream, sequence_index
 from tunewright.trends import time_label
 from tunewright.views import Chart, Series, Table
 
@@ -186,13 +186,15 @@ class Estimation:
             learnt = np.zeros(len(ukf.mean))
 
             def predict(now: float) -> list[Chart]:
-                if settings.predict and ukf.dead and ukf.dead.feeds:
-                    context.warn(
-                        "There is no prediction ahead, since the filter holds this model's dead times. The tracker can make one."
-                    )
+                if not settings.predict:
                     return []
-                ukf.load(each.last)
-                return stream.predict_ahead(ukf.copies, names, now, each.last | ukf.estimates())
+                what_if = stream.case.sequences[sequence_index(stream.case, settings.predict)]
+                try:
+                    step = ukf.look_ahead(each.last, what_if.parameters)
+                except RunError as error:
+                    context.warn(f"There is no prediction ahead: {error}.")
+                    return []
+                return stream.predict_ahead(ukf.copies, names, now, each.last | ukf.estimates(), step)
 
             for sample in stream.follow(self.charts):
                 measured, found = each.take(sample)

@@ -6,7 +6,7 @@ factorisation, with no subtraction that could spoil it.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from typing import NamedTuple
 
@@ -111,6 +111,28 @@ class Filter:
         self.copies.set_states(points[: self.own])
         self.copies.set({**inputs, **unknown, **delayed})
         return offsets, points
+
+    def look_ahead(
+        self, inputs: Mapping[str, float], changed: Mapping[str, float]
+    ) -> Callable[[], Array | None] | None:
+        """Load the estimate, and give a step that carries the stored dead times along, if there are any."""
+        _, points = self.load(inputs)
+        dead, copies = self.dead, self.copies
+        if not dead or not dead.feeds:
+            return None
+        known = {name: np.array([value]) for name, value in (self.estimates() | dict(changed)).items()}
+        dead.check_reach(known)
+        stored = points[self.stored]
+
+        def step() -> Array | None:
+            nonlocal stored
+            copies.set(dead.read(stored, known, False))
+            signals = copies.observe()[0].copy()
+            copies.set(dead.read(stored, known, True))
+            stored = dead.shift(stored, copies.observe()[:, self.outputs :])
+            return signals if copies.advance() else None
+
+        return step
 
     def update(
         self, inputs: Mapping[str, float], measured: Array, noise: Array, gate: float = np.inf

@@ -103,6 +103,37 @@ def test_a_delayed_rare_measurement_with_outliers_finds_a_gain_and_a_dead_time(t
     assert result.tables[0].rows[0][3] == 2
 
 
+def test_a_prediction_carries_on_what_is_still_inside_a_dead_time(tmp_path):
+    time = np.arange(101.0)
+
+    def response(t):
+        return 2 * (1 - np.exp(-np.maximum(t - 6.4, 0) / 10))
+
+    log = {"time": time, "u": 1.0 * (time < 97), "y": response(time) - response(time - 97)}
+    engine = {
+        "name": "ukf",
+        "predict": "ahead",
+        "measurements": {"y": {"data": "log", "column": "y", "std": 0.01}},
+        "estimate": {"K": {"std": 1}},
+    }
+
+    def run(**changed):
+        ahead = {"name": "ahead", "blocks": [wait(10), {"do": "set", "signal": "u", "value": 1}, wait(30)]}
+        sequences = [{"name": "log", "blocks": [REPLAY]}, ahead | {"parameters": changed}]
+        keys = {
+            "parameters": {"K": 1.0, "L": 6.4},
+            "inputs": {"u": 0.0},
+            "sequence": sequences,
+            "engine": engine,
+        }
+        return tunewright.run(write_case(tmp_path, "der(x) = (K*u - x)/10\ny = delay(x, L)", log=log, **keys))
+
+    (predicted,) = next(chart for chart in run().charts if chart.page == "Prediction").series
+    t = np.array(predicted.x)
+    np.testing.assert_allclose(predicted.y, response(t) - response(t - 97) + response(t - 110), atol=0.01)
+    assert any("longer than the filter remembers" in text for text in run(L=20.0).warnings)
+
+
 def test_wrong_noise_settings_are_called_out_and_can_be_fitted(tmp_path):
     rng = np.random.default_rng(3)
     log = {"time": np.arange(1000), "y": np.cumsum(0.2 * rng.normal(size=1000)) + rng.normal(size=1000)}
