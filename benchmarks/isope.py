@@ -2,6 +2,7 @@
 
 With a case, it prints that case's comparison of the methods. Without, it runs the default method on the
 Williams-Otto reactor from random starts, and judges it by a steady state that is solved here.
+It does likewise on random reactors whose optimum lies on a narrow ridge.
 """
 
 import sys
@@ -20,7 +21,7 @@ from tunewright.arrays import Array
 
 REACTOR = Path(__file__).parents[1] / "resources" / "examples" / "rto-williams-otto.toml"
 PROFIT = "profit = (1143.38*xP + 25.92*xE)*(1.8275 + FB) - 76.23*1.8275 - 114.34*FB"
-STARTS = 8
+STARTS, RIDGES = 8, 40
 
 
 def true_reactor(feed: float, temperature: float) -> tuple[float, float]:
@@ -85,6 +86,47 @@ def reactor_row(is_mechanistic: bool, is_limited: bool, is_noisy: bool) -> list[
     ]
 
 
+def ridge_run(seed: int, is_mechanistic: bool) -> tuple[int, float]:
+    """A → B → C in a stirred tank with random kinetics. The changes, and the % of the possible gain left."""
+    rng = np.random.default_rng(seed)
+    k1, k2, e1, e2, price, *start = rng.uniform(
+        [0.5, 0.05, 4000, 8000, 0.38, 0.2, 325], [2, 0.4, 7000, 12000, 0.55, 2.5, 385]
+    ).tolist()
+
+    def profit(flow: Any, temperature: Any) -> Any:
+        first, second = (k * np.exp(e * (1 / 350 - 1 / temperature)) for k, e in ((k1, e1), (k2, e2)))
+        return flow * (first * flow / (flow + first) / (flow + second) - price)
+
+    earned, inputs = f"J = F*(B - {price})", dict(zip("FT", start, strict=True))
+    plant = f"""r1 = {k1}*exp({e1}*(1/350 - 1/T))*A
+der(A) = F*(1 - A) - r1
+der(B) = r1 - F*B - {k2}*exp({e2}*(1/350 - 1/T))*B
+{earned}"""
+    one_reaction = f"der(B) = c*exp(3000*(1/350 - 1/T))*(1 - B) - F*B\n{earned}"
+    model = one_reaction if is_mechanistic else "J = c - 0.1*(F - 1)**2 - 1e-4*(T - 350)**2"
+    case = {
+        "format": 1,
+        "plant": {"equations": plant, "sample_time": 0.5, "inputs": inputs},
+        "model": {"equations": model, "parameters": {"c": 1.0}, "inputs": inputs},
+        "variables": {"F": {"min": 0.1, "max": 3}, "T": {"min": 320, "max": 390}},
+        "engine": {"name": "isope", "maximise": "J", "measured": ["J"], "adapt": ["c"], "settle": 150},
+    }
+    result = run_case(case)
+    best = profit(*np.meshgrid(np.linspace(0.1, 3, 600), np.linspace(320, 390, 600))).max()
+    left = (best - profit(result.parameters["F"], result.parameters["T"])) / max(best - profit(*start), 0.05)
+    return result.setpoint_changes, 100 * float(left)
+
+
+def ridge_row(is_mechanistic: bool) -> list[object]:
+    changes, left = np.array([ridge_run(seed, is_mechanistic) for seed in range(RIDGES)]).T
+    return [
+        "one reaction" if is_mechanistic else "a parabola",
+        f"{np.median(changes):g} / {changes.max():g}",
+        f"{np.median(left):.2f} / {left.max():.2f}",
+        int((left > 1).sum()),
+    ]
+
+
 def main() -> None:
     if len(sys.argv) > 1:
         case = tomlkit.parse(Path(sys.argv[1]).read_text(encoding="utf-8")).unwrap()
@@ -97,6 +139,10 @@ def main() -> None:
         header = ["Model", "Limit", "Noise", "Changes", "Profit lost, %", "Highest final xG"]
         print_table(
             header, [reactor_row(*each) for each in product((True, False), (False, True), (False, True))]
+        )
+        print_table(
+            ["Model", "Changes", "Gain left, %", "Runs that left over 1%"],
+            [ridge_row(True), ridge_row(False)],
         )
 
 

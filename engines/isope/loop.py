@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from engines.isope.checks import next_check
 from engines.isope.estimators import CONDITION, ESTIMATORS, Evidence
 from engines.isope.model import SteadyModel
 from engines.isope.plant import Process, Reading
@@ -15,8 +16,7 @@ from tunewright.errors import RunError
 
 CONVERGED = "converged: no further gain is expected"
 TRAINING = "to train the network"
-_FIRST_RADIUS, _MOST_RADIUS, _CHECK_RADIUS = 0.25, 0.5, 0.3  # shares of each range
-_DRAWS = 4
+_FIRST_RADIUS, _MOST_RADIUS, _FAR = 0.25, 0.5, 0.3  # shares of each range
 
 
 class OutOfChanges(Exception):
@@ -105,14 +105,25 @@ class Loop:
         model.fit(self.x, readings[self.centre], sizes, list(self.points))
         self.modelled = np.array([model.outputs(x) for x in self.points])
         self.mismatch = readings - self.modelled
+        # A real plant's readings may scatter more than they show. A simulated one's do not, so there the
+        # scatter is the regression's own misfit, which must not blur the readings near the centre.
+        is_real = self.process.plant.is_real
+        distances = np.linalg.norm(self.points - self.x, axis=1)
+        slack = np.ones(len(distances)) if is_real else np.minimum(distances / _FAR, 1.5) ** 2
         self.surfaces = [
             Surface(
-                self.points, self.mismatch[:, j], errors[:, j], max(readings[:, j].std(), 1e-9 * sizes[j])
+                self.points,
+                self.mismatch[:, j],
+                errors[:, j],
+                max(readings[:, j].std(), 1e-9 * sizes[j]),
+                slack,
             )
             for j in range(len(sizes))
         ]
         self.smoothed = self.modelled + [[each.value(x) for each in self.surfaces] for x in self.points]
-        self.errors = np.hypot(np.median(errors, axis=0), [each.scatter for each in self.surfaces])
+        if not is_real:
+            self.smoothed = np.clip(self.smoothed, readings - 3 * errors, readings + 3 * errors)
+        self.errors = np.hypot(np.median(errors, axis=0), [each.scatter * is_real for each in self.surfaces])
         self.noise = float(np.linalg.norm(model.cost_of(self.x, readings[self.centre])[1] * self.errors))
         objectives = [visit.objective for visit in self.visits if visit.purpose != TRAINING]
         problem.cost_size = float(np.ptp(objectives)) or abs(objectives[0]) or 1.0
@@ -215,25 +226,9 @@ class Loop:
         sides = [np.clip(x + (side * needs - has) * across, lower, upper) for side in (1, -1)]
         return min(sides, key=lambda each: self.problem.expected(each, correction))
 
-    def doubt(self) -> Array | None:
-        """Where to look before stopping, if slopes that the readings still allow would promise a gain."""
-        c, reach = self.regressed(), np.full(self.n, _CHECK_RADIUS)
-        c = replace(c, curvature=np.array([each.curvature(self.x) for each in self.surfaces]))
-        found = []
-        for _ in range(_DRAWS):
-            errors = [each.draw_errors(self.x, _CHECK_RADIUS / 2, self.rng) for each in self.surfaces]
-            slopes, bends = (np.array(each) for each in zip(*errors, strict=True))
-            for side in (1, -1):
-                drawn = replace(c, slopes=c.slopes + side * slopes, curvature=c.curvature + side * bends)
-                found.append(self.problem.solve(drawn, reach))
-        if np.mean([gain for _, gain, _ in found]) <= self.least_gain:
-            return None
-        move = max(found, key=lambda each: each[1])[0] - self.x
-        move *= min(1.0, 1.5 * self.settings.probe / np.abs(move).max())
-        return self.x + np.clip(move, -self.stride, self.stride)
-
     def iterate(self) -> str:
         is_differencing, probed, checks = self.method == "finite_differences", -1, 0
+        surprise: tuple[int, int] | None = None  # the ends of the last move, if its gain was not foreseen
         if self.method == "neural_network":
             self.train()
         elif not is_differencing:
@@ -247,7 +242,7 @@ class Loop:
             x, gain = self.propose(correction, self.radius)
             before, count, is_check = self.centre, len(self.visits), gain <= self.least_gain
             if is_check or np.abs(x - self.visits[-1].x).max() < 1e-6:
-                if (doubted := self.doubt()) is None:
+                if (doubted := next_check(self, surprise)) is None:
                     return CONVERGED
                 if checks > 3 * self.n:
                     self.process.context.warn("The slopes stayed uncertain, so a small gain may be left.")
@@ -260,6 +255,8 @@ class Loop:
                 )
             merits, length = self.merits(), float(np.abs(x - self.x).max())
             gained = merits[before] - merits[-1]
+            is_surprise = abs(gained - gain * (not is_check)) > self.least_gain + 2 * self.noise
+            surprise = (before, len(merits) - 1) if is_surprise and (not is_check or gained > 0) else None
             if is_check:
                 checks += gained <= self.least_gain
                 self.radius = max(self.radius, self.settings.probe)

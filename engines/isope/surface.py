@@ -13,19 +13,27 @@ _TREND, _LEVEL = 10.0, 100.0  # the variances of a plane under the curved part
 class Surface:
     """Its length, amplitude and extra scatter are the most probable of a grid."""
 
-    def __init__(self, points: Array, values: Array, errors: Array, size: float) -> None:
-        """`size` is the spread of the signal itself: a few points may match the model by chance."""
+    def __init__(self, points: Array, values: Array, errors: Array, size: float, slack: Array) -> None:
+        """`size` is the spread of the signal itself: a few points may match the model by chance.
+
+        `slack` is each point's share of the extra scatter.
+        """
         self.points, self.mean = points, float(values.mean())
         self.size = max(float(values.std()), 0.1 * size, float(errors.max()), 1e-300)
         self.origin, y = points.mean(axis=0), (values - self.mean) / self.size
         spread = max(float(np.linalg.norm(points.std(axis=0))), 0.05)
         self.trend, d = _TREND / spread**2, points - self.origin
         fixed = _LEVEL + self.trend * d @ d.T + np.diag((errors / self.size) ** 2)
-        squares, eye = ((d[:, None] - d) ** 2).sum(axis=2), np.eye(len(y))
+        squares, loose = ((d[:, None] - d) ** 2).sum(axis=2), np.diag(slack**2)
         length, amplitude, extra = (
             a.reshape(-1, 1, 1) for a in np.meshgrid(_LENGTHS, _AMPLITUDES, _SCATTERS)
         )
-        kernels = fixed + amplitude**2 * np.exp(-squares / (2 * length**2)) + extra**2 * eye
+        kernels = (
+            fixed
+            + amplitude**2 * np.exp(-squares / (2 * length**2))
+            + extra**2 * loose
+            + _SCATTERS[0] ** 2 * np.eye(len(y))
+        )
         weights = np.linalg.solve(kernels, np.broadcast_to(y[:, None], (len(kernels), len(y), 1)))[..., 0]
         # With few points the data say little, and the priors expect a smooth, clearly curved mismatch.
         prior = (np.log(length / 0.8) / 0.6) ** 2 + (np.log(amplitude * spread / length) / 1.2) ** 2

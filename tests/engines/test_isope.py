@@ -7,7 +7,7 @@ import pytest
 
 import tunewright
 from app.cli import main
-from benchmarks.isope import best_profit, reactor_case, run_case, true_reactor
+from benchmarks.isope import best_profit, reactor_case, ridge_run, run_case, true_reactor
 from engines.isope.estimators import ESTIMATORS, Evidence
 from engines.isope.model import SteadyModel
 from engines.isope.surface import Surface
@@ -87,9 +87,15 @@ def test_each_estimator_finds_the_slopes_of_a_plane(method):
     assert found == pytest.approx(slopes, abs=0.05 if method == "neural_network" else 1e-3)
 
 
+@pytest.mark.parametrize(("seed", "is_mechanistic"), [(16, True), (32, False), (38, False)])
+def test_it_does_not_stop_short_on_a_narrow_ridge(seed, is_mechanistic):
+    changes, percent_left = ridge_run(seed, is_mechanistic)
+    assert changes <= 25 and percent_left < 1
+
+
 def test_the_regression_finds_slopes_and_curvature():
     points, at = np.random.default_rng(0).uniform(size=(25, 2)), np.array([0.5, 0.5])
-    surface = Surface(points, np.exp(points[:, 0]) * points[:, 1], np.zeros(25), 1.0)
+    surface = Surface(points, np.exp(points[:, 0]) * points[:, 1], np.zeros(25), 1.0, np.ones(25))
     assert surface.slopes(at) == pytest.approx(np.exp(0.5) * np.array([0.5, 1]), abs=0.01)
     assert surface.curvature(at) == pytest.approx(np.exp(0.5) * np.array([[0.5, 1], [1, 0]]), abs=0.05)
 
