@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 from scipy.integrate import solve_ivp
+from scipy.special import sici, wrightomega
 
 import tunewright
 from tests.support import pi_loop, simulate, step, wait, write_case
@@ -95,6 +96,26 @@ def test_a_stiff_plant_matches_radau(tmp_path):
 
     exact = solve_ivp(rates, (0, 400), [1, 0, 0], "Radau", found["time"], rtol=1e-10, atol=1e-14).y
     assert np.array([found[name] for name in "abc"]) == pytest.approx(exact, rel=1e-5, abs=1e-12)
+
+
+@pytest.mark.parametrize(("rate", "half"), [(23.7, 0.05), (8.2, 0.001)])
+def test_a_substrate_that_runs_out_does_not_leap_its_pole(tmp_path, rate, half):
+    found = simulate(tmp_path, f"der(S) = -{rate}*S/({half} + S)", [wait(40)], start={"S": 20.0}).signals
+    exact = half * wrightomega(np.log(20 / half) + (20 - rate * found["time"]) / half)
+    np.testing.assert_allclose(found["S"], exact, atol=1e-4)
+
+
+@pytest.mark.parametrize(("rate", "half"), [(0.78, 0.014), (1.46, 0.25), (2.93, 0.1)])
+def test_a_batch_culture_keeps_its_mass_balance(tmp_path, rate, half):
+    equations = f"growth = {rate}*S/({half} + S)*X\nder(X) = growth\nder(S) = -2*growth"
+    found = simulate(tmp_path, equations, [wait(40)], start={"X": 0.1, "S": 20.0}, sample_time=0.25).signals
+    assert (found["X"][-1], found["S"][-1]) == pytest.approx((10.1, 0), abs=1e-5)
+
+
+def test_a_divisor_may_change_sign_where_that_is_harmless(tmp_path):
+    equations = "der(x) = 1\nder(area) = sin(x)/x"
+    found = simulate(tmp_path, equations, [wait(10)], start={"x": -4.3}).signals
+    np.testing.assert_allclose(found["area"], sici(found["x"])[0] + sici(4.3)[0], atol=1e-5)
 
 
 def test_errors_do_not_pile_up_over_many_cycles(tmp_path):

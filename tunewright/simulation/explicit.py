@@ -19,6 +19,7 @@ from tunewright.simulation.mesh import build_mesh, cut_points, history_sizes
 MOST_SUBSTEPS = 512
 # As shares of a state's range. The estimates are an order too careful: true errors are ~10× smaller.
 _WORST_STEP, _ALL_STEPS = 1e-5, 1e-2
+_MOST_GROWTH = 10
 _MOST_HISTORY = 20_000_000  # stored vectors
 
 
@@ -27,11 +28,12 @@ class Attempt(NamedTuple):
     sound: int  # samples before it diverged
     size: float
     is_accurate: bool
+    has_crossed_pole: bool
     final: dict[str, Array]
 
 
 def solve(graph: Graph, jobs: Sequence[Job], chosen: Indices, cancel: CancelFlag) -> list[Solution | None]:
-    """Up to LANES jobs; None for each that is too stiff, or would not converge."""
+    """Up to LANES jobs; None for each that is too stiff, would not converge, or made a divisor change sign."""
     solutions: list[Solution | None] = [None] * len(jobs)
     pending: dict[int, Attempt | None] = dict.fromkeys(range(len(jobs)))
     delays = graph.system.elements("delay").values()
@@ -51,7 +53,11 @@ def solve(graph: Graph, jobs: Sequence[Job], chosen: Indices, cancel: CancelFlag
             elif _diverge_alike(attempt, coarser):
                 when = job.drive[0, attempt.sound]
                 solutions[i] = Solution(None, f"the simulation diverged at time {when:g}")
-            if solutions[i] is None and (substeps == 1 or sum(job.lengths) * substeps * 12 < _MOST_HISTORY):
+            if solutions[i] is not None and attempt.has_crossed_pole:
+                # Even steps can all leap a narrow pole alike, such as that of S/(Ks + S) when S runs out.
+                solutions[i] = None
+                del pending[i]
+            elif solutions[i] is None and (substeps == 1 or sum(job.lengths) * substeps * 12 < _MOST_HISTORY):
                 pending[i] = attempt
             else:
                 del pending[i]
@@ -117,9 +123,14 @@ def march(
 
     with np.errstate(all="ignore"):
         scale = _scale(work[regions["lowest"]], work[regions["highest"]])
+        # A step that jumps a pole can set off a runaway, whose range would then excuse that very step.
+        # Growth far beyond the start value is therefore trusted only if a finer run agrees.
+        scale = np.where(start != 0, np.minimum(scale, _MOST_GROWTH * np.abs(start)), scale)
         within = (work[regions["worst"]] <= _WORST_STEP * scale) & (
             work[regions["summed"]] <= _ALL_STEPS * scale
         )
+        firsts = np.array(kernel.divisors, np.intp)
+        crossed = np.atleast_1d(((work[firsts] < 0) & (work[firsts + 1] > 0)).any(axis=0))
     sound, size, is_accurate = (
         work[regions["sound"]][0],
         work[regions["size"]][0],
@@ -131,6 +142,7 @@ def march(
             int(sound[i]),
             float(size[i]),
             bool(is_accurate[i]),
+            bool(crossed[i]),
             {name: work[regions[name], i] for name in ARGUMENTS},
         )
         for i in range(len(jobs))

@@ -103,6 +103,8 @@ class _March:
                 Bound(integrator, {"x0": now["states"], "p": self.given}, {"xf": path}),
                 path,
             )
+        # CVODES's norms underflow to NaN on a state that has died away to about 1e-150.
+        now["states"][np.abs(now["states"]) < 1e-60] = 0
         parts = ((begin, width), now["inputs"], now["parameters"], now["memory"], self.reads.ravel())
         np.concatenate(parts, out=self.given)
         call, path = self.crossings[points]

@@ -31,7 +31,8 @@ _UNROLLED_STATES = 12
 class Kernel:
     """Besides the signals, a call leaves in the workspace, per state, its `lowest` and `highest` value
     and the `worst` and `summed` error estimates of the steps; and per lane, the number of `sound`
-    samples before it diverged and its `size` at the last of them."""
+    samples before it diverged and its `size` at the last of them. At each slot of `divisors` it leaves
+    one divisor's lowest and highest value."""
 
     def __init__(self, graph: Graph) -> None:
         self.states, self.delays = graph.size("states"), graph.size("past")
@@ -46,7 +47,8 @@ class Kernel:
         self.regions = module.regions
         self.regions["checks"] = slice(self.regions["worst"].start, self.regions["size"].stop)
         self._code = Code()
-        self._write_loop(graph, module.lower(graph.sample), module.lower(graph.rate))
+        self._write_loop(graph, module.lower(graph.sample), module.lower(graph.rate, watches_divisors=True))
+        self.divisors = module.divisors
         arguments = ", ".join([*(f"ptr noalias %{n}" for n in POINTERS), *(f"i64 %{n}" for n in COUNTS)])
         source = module.text(self._code.define(f"void @simulate({arguments})"))
         types = [ctypes.c_void_p] * len(POINTERS) + [ctypes.c_int64] * len(COUNTS)

@@ -117,6 +117,8 @@ class _Value:
     text: str = ""
     owner: Code | None = None  # the function in which `text` names it; None for a constant
     slot: int | None = None
+    has_state: bool = False
+    is_watched: bool = False
 
 
 class Module:
@@ -125,6 +127,7 @@ class Module:
     def __init__(self) -> None:
         self.regions: dict[str, slice] = {}
         self.size = 0
+        self.divisors: list[int] = []  # the slot of each watched divisor's lowest value; its highest is next
         self.setup = Code()  # what depends on the parameters alone is worked out once
         self._functions: list[tuple[str, Code]] = [
             ("internal void @setup(ptr noalias %w) noinline", self.setup)
@@ -135,8 +138,11 @@ class Module:
         self.regions[name] = slice(self.size - count, self.size)
         return self.size - count
 
-    def lower(self, function: Any) -> list[str]:
-        """Names of functions that, called in turn, read and write the regions named as its arguments."""
+    def lower(self, function: Any, watches_divisors: bool = False) -> list[str]:
+        """Names of functions that, called in turn, read and write the regions named as its arguments.
+
+        They can also keep the extremes of every divisor that depends on a state.
+        """
         count = function.n_instructions()
         chunks = [Code() for _ in range(math.ceil(count / _CHUNK))]
         reads, writes = function.name_in(), function.name_out()
@@ -149,7 +155,9 @@ class Module:
             elif operation == ca.OP_INPUT:
                 region = reads[sources[0]]
                 work[targets[0]] = _Value(
-                    region == "parameters", slot=self.regions[region].start + sources[1]
+                    region == "parameters",
+                    slot=self.regions[region].start + sources[1],
+                    has_state=region == "states",
                 )
             elif operation == ca.OP_OUTPUT:
                 code.store(
@@ -159,13 +167,25 @@ class Module:
                 operands = [work[source] for source in sources]
                 is_fixed = all(operand.is_fixed for operand in operands)
                 code = self.setup if is_fixed else code
-                text = _operate(code, operation, [self._use(operand, code) for operand in operands])
-                work[targets[0]] = _Value(is_fixed, text, code)
+                texts = [self._use(operand, code) for operand in operands]
+                if watches_divisors and operation in (ca.OP_DIV, ca.OP_INV) and operands[-1].has_state:
+                    self._watch(operands[-1], texts[-1], code)
+                has_state = any(operand.has_state for operand in operands)
+                work[targets[0]] = _Value(
+                    is_fixed, _operate(code, operation, texts), code, has_state=has_state
+                )
         names = [f"{function.name()}{i}" for i in range(len(chunks))]
         inline = "alwaysinline" if len(chunks) == 1 else "noinline"
         for name, code in zip(names, chunks, strict=True):
             self._functions.append((f"internal void @{name}(ptr noalias %w) {inline}", code))
         return names
+
+    def _watch(self, divisor: _Value, text: str, code: Code) -> None:
+        if not divisor.is_watched:
+            divisor.is_watched = True
+            self.divisors.append(first := self.reserve(2))
+            for slot, order in enumerate(("olt", "ogt"), start=first):
+                code.store(code.extreme(order, text, code.load(slot)), slot)
 
     def _use(self, value: _Value, code: Code) -> str:
         if value.text and value.owner in (None, code):
