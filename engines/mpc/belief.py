@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
+from engines.mpc.modes import restless
 from tunewright.arrays import Array
 from tunewright.case.controller import Controller
 from tunewright.equations.syntax import Node
@@ -51,6 +53,21 @@ class Belief:
         self.move_of_sample = np.minimum(np.arange(self.future.samples) // self.ratio, moves - 1)
         self.clock = np.arange(self.future.samples) * solver.plant.sample_time
         self.offsets, self.last_errors = np.zeros(len(self.names)), np.zeros(len(self.names))
+        self.drifts, self.may_drift = np.zeros(len(self.names)), np.zeros(len(self.names), bool)
+        self.steps = np.arange(1.0, horizon + 1)[:, None]
+
+    def run_alongside(self) -> tuple[dict[str, int], list[str]]:
+        """Prepare a model that nothing else corrects. A constant offset cannot cover a load on a signal
+        that integrates, so such a signal is taken as a state if it is one, and else its offset may drift.
+
+        Gives those states by name, and the signals that run away with no such remedy.
+        """
+        states = list(self.present.solver.system.rates)
+        is_state = np.array([name in states for name in self.names], bool)
+        is_restless, is_unstable = restless(self.present, self.names, self.clock[-1])
+        taken = {name: states.index(name) for name in compress(self.names, is_restless & is_state)}
+        self.may_drift = is_restless & ~is_state & (self.settings.correction == "disturbance")
+        return taken, [] if taken else list(compress(self.names, is_unstable))
 
     def take_states(self, states: Mapping[int, float], gain: float) -> None:
         """Reset to measured or estimated states. What the model missed of them adds to its pushes."""
@@ -75,6 +92,8 @@ class Belief:
         acts = {"disturbance": True, "imc": is_steady, "none": False}[self.settings.correction] & np.isfinite(
             errors
         )
+        self.offsets = self.offsets + self.drifts
+        self.drifts += np.where(acts & self.may_drift, gain**2 / 4 * (errors - self.offsets), 0)
         self.offsets, self.last_errors = (
             np.where(acts, self.offsets + gain * (errors - self.offsets), self.offsets),
             errors,
@@ -94,4 +113,5 @@ class Belief:
         future.drive[len(plans) :] = future.drive[0]
         future.out[:] = np.nan
         future.advance(future.samples - 1, is_checked=False)
-        return future.out[: len(plans), :, self.ratio :: self.ratio].transpose(0, 2, 1) + self.offsets
+        outputs = future.out[: len(plans), :, self.ratio :: self.ratio].transpose(0, 2, 1)
+        return outputs + (self.offsets + self.steps * self.drifts)

@@ -145,6 +145,8 @@ class _Episode:
         self.shared_states = (
             [(i, i) for i in range(loop.plant_solver.kernel.states)] if model is plant else shared
         )
+        is_alone = self.source == "model" and settings.correction != "none"
+        self.read_states, self.unstable = self.belief.run_alongside() if is_alone else ({}, [])
         self.filter: Any = None
         if self.source == "ukf" and settings.filter:
             make = entry_points(group="tunewright.controllers")["ukf"].load()
@@ -170,6 +172,8 @@ class _Episode:
         if self.source == "plant":
             states = self.bank.get("states")[:, 0]
             belief.take_states({own: states[theirs] for own, theirs in self.shared_states}, gain)
+        elif self.read_states:
+            belief.take_states({i: signals[name] for name, i in self.read_states.items()}, gain)
         elif self.filter:
             self.filter.observe(
                 dict(zip(self.loop.model.inputs, belief.present.drive[0, 1:, 0], strict=False)), signals
@@ -245,6 +249,10 @@ class _Episode:
         warnings = [
             f"The controller found no plan at {len(fallbacks)} samples, and made fallback moves."
         ] * bool(fallbacks)
+        warnings += [
+            f"The model of '{name}' is unstable, and drifts away from the plant. Take its states from the plant or a UKF."
+            for name in self.unstable
+        ]
         marks = [(float(drive[0, k]), "fallback") for k in fallbacks[:200]]
         return Trace(
             self.request.plan,

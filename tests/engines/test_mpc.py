@@ -75,6 +75,27 @@ def test_no_offset_under_a_gain_error_and_an_unseen_load(tmp_path, settings):
     )
 
 
+@pytest.mark.parametrize(
+    "equations",
+    [
+        "der(y) = (G*u + d)/8",
+        "der(y) = (y/2 + G*u + d)/8",
+        "y = tf(delay(G*u + d, 2), [1], [8, 0])",
+        "der(mass) = G*u + d\ny = delay(mass, 1.5)/8",
+    ],
+)
+def test_no_offset_on_a_plant_that_does_not_come_to_rest(tmp_path, equations):
+    model = {"equations": equations, "parameters": {"G": 1.0}, "inputs": {"u": 0.0, "d": 0.0}}
+    blocks = [step("r", 1), wait(100), step("d", 0.2), wait(200)]
+    found = loop(tmp_path, equations, blocks, {"measured": []}, model=model, parameters={"G": 1.2})
+    assert found.signals["y"][[99, -1]] == pytest.approx([1, 1], abs=2e-3)
+
+
+def test_an_unstable_model_that_nothing_corrects_is_warned_of(tmp_path):
+    model = {"equations": "y = tf(u, [1], [8, -1])", "inputs": {"u": 0.0}}
+    assert "is unstable" in loop(tmp_path, model["equations"], model=model).warnings[0]
+
+
 def test_dead_time_preview_and_a_slower_controller(tmp_path):
     plant, blocks = "der(y) = (2*delay(u, 3.4) + d - y)/5", [wait(20), step("r", 1), wait(40)]
     plain = loop(tmp_path, plant, blocks, {"sample_time": 1}, sample_time=0.25).signals
