@@ -82,6 +82,24 @@ def test_encodings_separators_and_line_ends(tmp_path, encoding, separator, end):
     ) == ("°C", [1250.5, 2.25], [-3, 1000])
 
 
+@pytest.mark.parametrize(
+    ("above", "header", "below"),
+    [
+        ("TOA5,station,CR1000,123,Std.32,Table1\n", "TIMESTAMP,T1,F2\nTS,Deg C,%\n,Avg,Smp", ""),
+        ("", "Time,T1,F2,Comment", ""),
+        ("Report\n\n", "Time,T1,F2", "\nMinimum,81.5,5\nMaximum,83.5,5\nAverage,82.5,5\nEnd of report\n"),
+    ],
+)
+def test_a_wide_title_a_column_of_remarks_and_a_footer(tmp_path, above, header, below):
+    rows = "".join(f"{time},{81.5 + i},5\n" for i, time in enumerate(TIMES))
+    data = read(tmp_path, f"{above}{header}\n{rows}{below}")
+    assert (data.origin, list(data.tags), data.tags["T1"].values.tolist()) == (
+        TIMES[0],
+        ["T1", "F2"],
+        [81.5, 82.5, 83.5],
+    )
+
+
 def test_a_workbook_with_a_title_and_a_unit_row(tmp_path):
     book = openpyxl.Workbook()
     for row in (

@@ -29,6 +29,7 @@ _VALUE = re.compile(r"(?i)^(var|tag|real|float|num)?[\W_]?(value|val|wert|valeur
 _UNIT = re.compile(
     r"(?i)^([\[(].*[\])]|[-%°º].*|deg.*|.{1,5}/.{1,6}|[kmµ]?(s|g|l|m|w|v|a|j|pa|bar[ag]?|wh|hz|k)|c|f|t|h|d|min|sec|psi[ag]?|rpm|pp[mb]|ph|m3|m³|units?|einheit)$"
 )
+_REMARKS = re.compile(r"(?i)comments?|notes?|remarks?|kommentar|bemerkung")
 TIME_UNITS = {
     "ms": 1e-3,
     "s": 1.0,
@@ -103,6 +104,15 @@ def _kind(cell: str) -> str:
     )
 
 
+def _without_footer(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Totals and remarks under a short table would pass for its typical rows."""
+    timed = [i for i, (_, cells) in enumerate(rows) if _kind(cells[0]) != "text"]
+    is_table = len(timed) > 1 and timed[-2] == timed[-1] - 1 and len(rows) - timed[-1] <= 10
+    # A long table's rows begin with a tag's name, and hold a time further on.
+    below = [cell for _, cells in rows[timed[-1] + 1 :] for cell in cells[1:]] if is_table else []
+    return rows[: timed[-1] + 1] if is_table and sum(map(bool, map(stamp_kind, below))) < 2 else rows
+
+
 def _plausibility(rows: list[tuple[int, list[str]]]) -> float:
     """High when the later rows are equally wide and their cells are numbers and times."""
     later = [cells for _, cells in rows[len(rows) // 2 :]][-30:]
@@ -140,7 +150,7 @@ class Layout:
             scores["blank"] = scores.get("blank", 0) - 0.25  # blanks also stand inside cells
             named = next(name for name in scores if scores[name] >= max(scores.values()) - 1e-9)
         self.separator_name, self.separator = named, SEPARATORS[named]
-        rows = _rows(lines, self.separator)
+        rows = _without_footer(_rows(lines, self.separator))
         start = self._find_start([cells for _, cells in rows])
         self.first_line, body = rows[start][0], [cells for _, cells in rows[start:]]
         self.width = Counter(map(len, body)).most_common(1)[0][0]
@@ -191,6 +201,9 @@ class Layout:
         columns = [[row[i] for row in body if i < len(row) and row[i]] for i in range(self.width)]
         kinds = [self._column_kind(cells) for cells in columns]
         filled = [len([cell for cell in row if cell]) for row in heads]
+        if self.width in filled:  # a title above the names may have more cells than they do
+            last = len(filled) - 1 - filled[::-1].index(self.width)
+            filled = [0 if i < last and count > self.width else count for i, count in enumerate(filled)]
         full = [
             i
             for i, count in enumerate(filled)
@@ -211,6 +224,8 @@ class Layout:
         )
         self.has_header = chosen is not None
         names = list(heads[chosen]) if chosen is not None else []
+        if len(names) == self.width + 1 and _REMARKS.fullmatch(names[-1]):
+            names.pop()
         if len(names) == self.width - 1 and kinds[:2] == ["date", "clock"]:
             names.insert(1, "")
         elif len([name for name in names if name]) > self.width:
