@@ -37,7 +37,7 @@ Categories=Science;Engineering;
 def build_archive(frozen: Path) -> Path:
     name = frozen.parent / f"tunewright-{__version__}-linux-{platform.machine()}.tar.xz"
     command = ["tar", "--owner=0", "--group=0", "-cJf", name, "-C", frozen.parent, frozen.name]
-    subprocess.run(command, check=True, env=os.environ | {"XZ_OPT": "-1 -T0"})
+    subprocess.run(command, check=True, env=os.environ | {"XZ_OPT": "-3 -T0"})
     return name
 
 
@@ -72,5 +72,5 @@ def build_deb(frozen: Path, work: Path) -> Path:
     (root / "usr/bin").mkdir()
     (root / "usr/bin/tunewright").symlink_to("/opt/tunewright/tunewright")
     name = frozen.parent / f"tunewright_{__version__}_{architecture}.deb"
-    subprocess.run(["dpkg-deb", "--root-owner-group", "-Zxz", "-z1", "--build", root, name], check=True)
+    subprocess.run(["dpkg-deb", "--root-owner-group", "-Zxz", "-z3", "--build", root, name], check=True)
     return name
