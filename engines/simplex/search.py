@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from engines.simplex import SimplexSettings
 
 _FUTILE_RESTARTS = 2
+_FINEST_RESTART = 0.01  # of the first steps
 
 
 class SimplexSearch:
@@ -71,8 +72,8 @@ class SimplexSearch:
         ranks = self.ranks(centres, "start")
         return centres[ranks.index(min(ranks))]
 
-    def descend(self, vertices: Array) -> tuple[Array, Array]:
-        """Until the simplex is small, flat or only circling its best vertex. Gives that vertex, and its extent."""
+    def descend(self, vertices: Array) -> tuple[Array, Array, bool]:
+        """Until the simplex is small, flat or in trouble. Gives its best vertex, its extent, and whether it settled."""
         n, space, context = len(self.space), self.space, self.context
         stretch, squeeze, shrink = (
             1 + 2 / max(n, 2),
@@ -97,7 +98,7 @@ class SimplexSearch:
             if trouble:
                 context.log(f"The simplex {trouble}, and starts again from its best vertex.")
             if trouble or is_level or self.sizes[-1][1] < 1e-6:
-                return vertices[0], extent
+                return vertices[0], extent, not trouble
             middle = vertices[:-1].mean(axis=0)
 
             def tried(
@@ -121,13 +122,19 @@ class SimplexSearch:
     def search(self, start: Evaluation) -> str:
         centre, steps, futile = self.first_centre(start), self.first_steps, 0
         signs = np.where(self.space.upper - centre >= centre - self.space.lower, 1.0, -1.0)
+        is_settled = False  # whether a simplex has closed in on this centre
         while futile < _FUTILE_RESTARTS:
             before = self.ranks([centre], "")[0]
-            centre, extent = self.descend(self.around(centre, steps, signs))
+            centre, extent, has_settled = self.descend(self.around(centre, steps, signs))
             after = self.ranks([centre], "")[0]
             has_gained = after[0] < before[0] or before[1] - after[1] > self.settings.tolerance * abs(
                 after[1]
             )
+            is_settled = has_settled or (is_settled and not has_gained)
+            if not (has_gained or is_settled) and (steps / self.first_steps).max() > _FINEST_RESTART:
+                # Too wide for the valley that it stands in, which proves nothing about the valley.
+                steps, signs = steps / 8, -signs
+                continue
             futile = 0 if has_gained else futile + 1
             signs = -signs if futile else self.context.rng.choice([-1.0, 1.0], len(centre))
             steps = self.first_steps * np.clip(3 * (extent / self.first_steps).max(), 0.3, 1)

@@ -113,3 +113,11 @@ def test_a_manual_run_goes_on_in_the_window_after_a_restart(open_window, tmp_pat
     again.click("Resume")
     again.until(lambda: getattr(again.page, "question", None))
     assert again.page.question.table.rows == proposed
+
+
+def test_a_start_at_the_floor_of_a_narrow_valley_is_not_called_the_optimum(tmp_path):
+    walls = " + ".join(f"1e4*(x{i} - x{i + 1})**2" for i in range(4))
+    values = {f"x{i}": 0.1 for i in range(5)}
+    variables = {name: {"min": -20, "max": 20} for name in values}
+    result = tunewright.run(bowl(tmp_path, f"1 + {walls} + (x0 - 0.5)**2", values, variables))
+    assert result.parameters["x0"] == pytest.approx(0.5, abs=0.02)
