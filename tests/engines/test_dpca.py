@@ -3,6 +3,7 @@ from contextlib import closing
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import tunewright
 from tests.support import example, shared, write_case
@@ -53,6 +54,13 @@ def test_other_seeds_and_stationary_data(tmp_path):
     for seed in range(20, 30):
         assert finds_both_changes(segment(tmp_path, autoregressive(seed), baseline=100).boundaries)
         assert not segment(tmp_path, autoregressive(seed, changes=False), baseline=100).boundaries
+
+
+def test_loops_that_swing_ask_for_a_second_lag(tmp_path):
+    values = lfilter([1], [1, -1.8, 0.95], np.random.default_rng(0).normal(size=(2000, 4)), axis=0)[500:]
+    assert "Try lags = 2" in segment(tmp_path, values, baseline=200).warnings[0]
+    result = segment(tmp_path, values, baseline=200, lags=2)
+    assert not result.warnings and not result.boundaries
 
 
 def test_units_and_constant_tags_change_nothing(tmp_path):

@@ -8,6 +8,7 @@ from tunewright.arrays import Array, Mask
 from tunewright.errors import CaseError
 
 _SPIKE = 4.5  # in standard deviations of a tag's change from one row to the next
+_FOLLOWING = 0.6  # the correlation of one prediction error with the next
 
 
 def is_flat(values: Array) -> Mask:
@@ -76,6 +77,12 @@ class Baseline:
             least = np.minimum(np.abs(rise), np.abs(fall))
             tag[1:-1][(least > jump) & (np.abs(rise - fall) < least / 2)] = np.nan
         return lagged(scaled, self.lags)
+
+    def lacks_lags(self) -> Mask:
+        """Tags whose prediction errors follow one another, as in a loop that swings. They raise false borders."""
+        past, now = np.split(self.rows - self.rows.mean(0), [-self.tags], axis=1)
+        errors = now - past @ np.linalg.lstsq(past, now, rcond=None)[0]
+        return (errors[1:] * errors[:-1]).sum(0) > _FOLLOWING * (errors**2).sum(0) + RIDGE * len(errors)
 
     def recursive(self) -> RecursivePca:
         return RecursivePca(self.rows, self.pca.components, self.confidence, self.rng)

@@ -63,10 +63,17 @@ def _choose_tags(
     return kept, names[kept].tolist()
 
 
-def _learn(plan: Plan, normal: Array, lags: int, seed: int) -> tuple[Baseline, Judge]:
+def _learn(
+    plan: Plan, normal: Array, tags: list[str], lags: int, context: "Context"
+) -> tuple[Baseline, Judge]:
     settings = plan.settings
     components = settings.components if lags == settings.lags else None
-    baseline = Baseline(normal, lags, components, settings.confidence, seed)
+    baseline = Baseline(normal, lags, components, settings.confidence, context.seed)
+    if lags and (swinging := baseline.lacks_lags()).any():
+        context.warn(
+            f"Some borders may be false: {_listed(np.array(tags)[swinging].tolist())} swing or bend more than "
+            f"lags = {lags} can follow. Try lags = {lags + 1}."
+        )
     return baseline, Judge(baseline.rows, baseline.tags, baseline.pca.components, settings.caution)
 
 
@@ -82,7 +89,7 @@ def _divide(plan: Plan, context: "Context") -> Result:
         def report(done: int, before: int = i * len(values)) -> None:
             context.progress(before + done, len(passes) * len(values), "rows")
 
-        findings.append(_bottom_up(plan, values, *_learn(plan, normal, lags, context.seed), report, context))
+        findings.append(_bottom_up(plan, values, *_learn(plan, normal, tags, lags, context), report, context))
     found = len(findings[0].borders) + 1
     if settings.borders is None and settings.segments not in (None, found):
         context.warn(f"The data has room for only {found} of the {settings.segments} segments asked for.")
@@ -169,7 +176,7 @@ class _Watch:
         self.plan, self.tags, self.context = plan, tags, context
         keep, self.watchers = LIVE_ROWS if plan.is_live else None, []
         for lags in dict.fromkeys([plan.settings.lags, 0]):
-            baseline, judge = _learn(plan, normal, lags, context.seed)
+            baseline, judge = _learn(plan, normal, tags, lags, context)
             columns = baseline.rows.shape[1]
             window = SlidingWindow(
                 judge, columns, plan.shortest(columns), plan.settings.merge_by == "similarity"
