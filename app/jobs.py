@@ -73,6 +73,9 @@ class Jobs(QObject):
         self._timer.start()
         self._poll()
 
+    def is_under_way(self, folder: Path) -> bool:
+        return any(job.folder == folder for job in self.by_case.values())
+
     def stop(self, job: Job) -> None:
         job.control.stop()
         if job.activity == "queued":

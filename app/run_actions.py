@@ -81,7 +81,6 @@ class RunActions(QObject):
                 job.control.step()
             self.simulator.cancel()
             self.window.log(f"{case.path.stem}: run {job.folder.name} started.")
-            window.tree.under_way.add(job.folder)
             self.jobs.submit(job)
             self.window.show_state(case)
 
@@ -192,7 +191,6 @@ class RunActions(QObject):
 
     def _ended(self, job: Job) -> None:
         window, node = self.window, Node(job.path, "Run", job.folder)
-        window.tree.under_way.discard(job.folder)
         outcome = job.error or (f"{job.result.stopped}." if job.result else "taken off the queue.")
         window.log(f"{job.path.stem}: {outcome}", job.error is not None)
         window.show_state(window.workspace.case(job.path))

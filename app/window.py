@@ -68,7 +68,11 @@ class MainWindow(QMainWindow):
         self.setWindowIcon(QIcon(str(resources.FOLDER / "icons/tunewright.svg")))
         self.bar = ControlBar(self.commands)
         self.addToolBar(self.bar)
-        self.tree, self.start, self.trends = WorkspaceTree(), StartPage(), TrendView()
+        self.tree, self.start, self.trends = (
+            WorkspaceTree(self.runs.jobs.is_under_way),
+            StartPage(),
+            TrendView(),
+        )
         self.problem, self.pages = Notice(), QStackedWidget()
         self.pages.addWidget(self.start)
         self.messages = QPlainTextEdit(readOnly=True, maximumBlockCount=2000, accessibleName="Log")

@@ -1,5 +1,6 @@
 """The workspace as a tree: each case with its parts and its runs."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,10 +39,10 @@ START = Node(None, "Start")
 class WorkspaceTree(QWidget):
     chosen = Signal(object)
 
-    def __init__(self) -> None:
+    def __init__(self, is_under_way: Callable[[Path], bool]) -> None:
         super().__init__()
         self.items: dict[Node, QTreeWidgetItem] = {}
-        self.under_way: set[Path] = set()  # folders of runs
+        self._is_under_way = is_under_way
         self.filter = QLineEdit(placeholderText="Filter cases", clearButtonEnabled=True)
         self.filter.textChanged.connect(self._filter)
         self.view = QTreeWidget(headerHidden=True, indentation=14)
@@ -111,14 +112,15 @@ class WorkspaceTree(QWidget):
         ]:
             parent.removeChild(self.items.pop(node))
         for position, folder in enumerate(folders):
-            run, node = read_run(folder, whole=False), Node(path, "Run", folder)
+            node = Node(path, "Run", folder)
             if node not in self.items:
                 self.items[node] = QTreeWidgetItem()
                 parent.insertChild(position, self.items[node])
-            if folder in self.under_way:
+            if self._is_under_way(folder):
                 self.items[node].setText(0, f"{folder.name}: under way")
                 self.items[node].setIcon(0, icon("run", "good"))
                 continue
+            run = read_run(folder, whole=False)
             self.items[node].setText(0, f"{folder.name}: {run.facts.get('note') or run.outcome}")
             self.items[node].setToolTip(
                 0, tip(f"{run.name}: {run.outcome}\n{run.facts.get('note') or ''}".strip())

@@ -19,7 +19,10 @@ def next_check(loop: "Loop", surprise: tuple[int, int] | None) -> Array | None:
     """None if nothing is left to check. `surprise` holds the ends of a last move whose gain was not foreseen."""
     if (x := _unexplored(loop)) is not None or (x := _doubted(loop)) is not None:
         return x
-    return _beyond(loop, surprise[surprise[0] == loop.centre]) if surprise else None
+    if surprise is None:
+        return None
+    began, ended = surprise
+    return _beyond(loop, ended if began == loop.centre else began)
 
 
 def _unexplored(loop: "Loop") -> Array | None:
@@ -69,5 +72,4 @@ def _beyond(loop: "Loop", worse: int) -> Array | None:
     move, others = x - centre, loop.points - centre
     sizes = np.linalg.norm(others, axis=1)
     is_covered = (others @ move > 0.9 * sizes * np.linalg.norm(move)) & (sizes < 2 * probe)
-    expected = loop.model.outputs(x) + [each.value(x) for each in loop.surfaces]
-    return None if is_covered.any() or not move.any() or (loop.problem.excess(expected) > 0).any() else x
+    return None if is_covered.any() or not move.any() or loop.would_pass_limit(x) else x

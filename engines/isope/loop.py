@@ -196,6 +196,10 @@ class Loop:
             sides = [x for x in (base + step, base - step) if 0 <= x[i] <= 1]
             self.go(min(sides, key=lambda x: self.problem.expected(x, c)), f"to probe {self.model.names[i]}")
 
+    def would_pass_limit(self, x: Array) -> bool:
+        expected = self.model.outputs(x) + [each.value(x) for each in self.surfaces]
+        return bool((self.problem.excess(expected) > 0).any())
+
     def train(self) -> None:
         """Walk a Latin hypercube, nearest point first, stopping short of where a limit is expected."""
         count = self.settings.training_moves or 10 * self.n
@@ -206,8 +210,7 @@ class Loop:
             x = left.pop(int(np.argmin([np.linalg.norm(each - here) for each in left])))
             x = np.clip(x, here - self.stride, here + self.stride)
             for _ in range(3):
-                expected = self.model.outputs(x) + [each.value(x) for each in self.surfaces]
-                if (self.problem.excess(expected) > 0).any():
+                if self.would_pass_limit(x):
                     x = (x + here) / 2
             self.go(x, TRAINING)
 
@@ -255,8 +258,8 @@ class Loop:
                 )
             merits, length = self.merits(), float(np.abs(x - self.x).max())
             gained = merits[before] - merits[-1]
-            is_surprise = abs(gained - gain * (not is_check)) > self.least_gain + 2 * self.noise
-            surprise = (before, len(merits) - 1) if is_surprise and (not is_check or gained > 0) else None
+            unforeseen = gained if is_check else abs(gained - gain)
+            surprise = (before, len(merits) - 1) if unforeseen > self.least_gain + 2 * self.noise else None
             if is_check:
                 checks += gained <= self.least_gain
                 self.radius = max(self.radius, self.settings.probe)

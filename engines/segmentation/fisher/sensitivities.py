@@ -92,16 +92,15 @@ class Model:
         with closing(tracer.backend):
             (trace,) = self._run(tracer, [{}], self.plant.signals)
             slopes = None if self.inexact else self._exact(test, trace)
-            if slopes is not None:
-                columns = [
-                    self._difference(tracer, read, name)
-                    if name in self.timing
-                    else read(replace(trace, signals=each))
-                    for name, each in zip(self.names, slopes, strict=True)
-                ]
-                return trace, np.column_stack(columns)
-            self.inexact = self.inexact or "the derivatives are undefined somewhere"
-            return trace, np.column_stack([self._difference(tracer, read, name) for name in self.names])
+            if slopes is None:
+                self.inexact = self.inexact or "the derivatives are undefined somewhere"
+            columns = [
+                self._difference(tracer, read, name)
+                if slopes is None or name in self.timing
+                else read(replace(trace, signals=slopes[i]))
+                for i, name in enumerate(self.names)
+            ]
+            return trace, np.column_stack(columns)
 
     def _run(self, tracer: Tracer, sets: list[dict[str, float]], names: Sequence[str]) -> list[Trace]:
         traces, size = [], tracer.backend.group_size
