@@ -84,10 +84,12 @@ def test_watching_takes_no_more_memory_as_it_goes_on():
     watcher = Watcher(baseline, SlidingWindow(Judge(baseline.rows, 4, 5), 8, 40, False), keep=20)
     sizes = []
     for _ in range(3):
+        peak = 0  # the window is trimmed only now and then, so one moment says little
         for row in values:
             watcher.take(row)
-        sizes.append(len(pickle.dumps(watcher)))
-    assert sizes[2] - sizes[1] < values.nbytes / 8  # the window is trimmed only now and then
+            peak = max(peak, len(pickle.dumps(watcher)))
+        sizes.append(peak)
+    assert sizes[2] < 1.01 * sizes[1]
     finding = watcher.finding()
     assert len(finding.borders) == 2
     assert finding.tallies[:, 0].sum() == finding.rows - finding.first

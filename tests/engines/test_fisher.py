@@ -50,25 +50,34 @@ def take(path, offer):
         (LAG, "exact"),
         ("y = tf(u, [K], [tau, 1])", "exact"),
         ("der(y) = (K*delay(u, 0) - y)/tau", "exact"),
-        ("der(y) = (where(y < 9, K*u, 0) - y)/tau", "finite differences"),
+        (LAG, "finite differences"),
     ],
 )
-def test_first_order_sensitivities_are_the_analytic_ones(tmp_path, equations, method):
+def test_first_order_sensitivities_are_the_analytic_ones(tmp_path, monkeypatch, equations, method):
+    if method != "exact":
+        monkeypatch.setattr("engines.segmentation.fisher.sensitivities._MOST_INSTRUCTIONS", 0)
     result = tunewright.run(
         lag_case(tmp_path, np.ones(600), equations, engine={"noise": {"y": 0.01}, "borders": []})
     )
     t = result.signals["time"]
     analytic = np.array([1 - np.exp(-t / 10), -t / 100 * np.exp(-t / 10)])
     assert result.sensitivities == method
-    error = 1e-7 if method == "exact" else 1e-5  # a switch is given wide differences
-    np.testing.assert_allclose([result.signals[f"d(y)/d({n})"] for n in ("K", "tau")], analytic, atol=error)
+    np.testing.assert_allclose([result.signals[f"d(y)/d({n})"] for n in ("K", "tau")], analytic, atol=1e-7)
     scaled = analytic * [[1], [10]] / 0.01
     fisher, (segment,) = scaled @ scaled.T, result.segments
     expected = np.sqrt(np.linalg.det(fisher)), np.linalg.eigvalsh(fisher)[0], np.linalg.cond(fisher)
-    assert [segment[key] for key in ("d", "e", "condition")] == pytest.approx(expected, rel=100 * error)
+    assert [segment[key] for key in ("d", "e", "condition")] == pytest.approx(expected, rel=1e-5)
     assert list(segment["uncertainty"].values()) == pytest.approx(
-        np.sqrt(np.diag(np.linalg.inv(fisher))), rel=100 * error
+        np.sqrt(np.diag(np.linalg.inv(fisher))), rel=1e-5
     )
+
+
+def test_a_switch_gets_wide_differences(tmp_path):
+    result = tunewright.run(lag_case(tmp_path, np.ones(600), "der(y) = (where(y < 9, K*u, 0) - y)/tau"))
+    t = result.signals["time"]
+    analytic = [1 - np.exp(-t / 10), -t / 100 * np.exp(-t / 10)]
+    assert result.sensitivities == "finite differences"
+    np.testing.assert_allclose([result.signals[f"d(y)/d({n})"] for n in ("K", "tau")], analytic, atol=1e-5)
 
 
 @pytest.mark.parametrize("free", [("K", "tau"), ("K", "tau", "L")])
