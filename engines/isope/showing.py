@@ -30,11 +30,16 @@ def trends(loop: Loop) -> list[Chart]:
     axis, time = "reading" if is_counted else time_label(case), table["time"]
     ends = [visit.reading.times[-1] for visit in loop.visits]
 
+    objective = settings.maximise or settings.minimise or ""
+    units = case.units | {"Objective": (unit := case.units.get(objective, ""))}
+    for name in loop.model.names:
+        units[f"Modifier of {name}"] = f"{unit} per {units[name]}".strip() if name in units else unit
+
     def chart(title: str, series: list[Series], page: str = "Trends") -> Chart:
-        return Chart(title, series, page, case.units.get(title, ""), axis)
+        return Chart(title, series, page, units.get(title, ""), axis)
 
     objectives = [visit.objective for visit in loop.visits]
-    charts = [chart("Objective", [Series(settings.maximise or settings.minimise or "", ends, objectives)])]
+    charts = [chart("Objective", [Series(objective, ends, objectives)])]
     charts += [chart(name, [Series(name, time, table[name], style="steps")]) for name in loop.model.names]
     for j, name in enumerate(settings.measured):
         readings = [visit.reading.values[j] for visit in loop.visits]
@@ -83,8 +88,8 @@ def model_contours(loop: Loop) -> list[Series]:
         model.lower[:2] + model.span[:2] * grid[list(np.unravel_index(np.nanargmin(heights), heights.shape))]
     )
     return [
-        Series("the model's contours", lines[:, 0], lines[:, 1], "before"),
-        Series("the model's best, limits aside", best[:1], best[1:], "predicted", "points"),
+        Series("the model", lines[:, 0], lines[:, 1], "before"),
+        Series("its best, limits aside", best[:1], best[1:], "predicted", "points"),
     ]
 
 
@@ -97,8 +102,9 @@ def path(loop: Loop, contours: list[Series]) -> Chart:
         Series("visited", x, y, style="points"),
         Series("best", [x[loop.centre]], [y[loop.centre]], "limit", "points"),
     ]
+    units, (across, up) = loop.process.case.units, model.names[:2]
     return Chart(
-        model.names[1], series, "Path", loop.process.case.units.get(model.names[1], ""), model.names[0]
+        up, series, "Path", units.get(up, ""), f"{across} [{units[across]}]" if across in units else across
     )
 
 
