@@ -72,7 +72,7 @@ class NumberReader:
                 .str.to_lowercase()
                 .replace_strict(_STATES, default=None, return_dtype=pl.Float64)
             )
-        elif self.decimal == "," and cells.str.contains(".", literal=True).any():
+        elif self.decimal == "," and "." in cells.str.join("").item():
             numbers = self._tidied(cells)
         else:
             numbers = (cells.str.replace(",", ".", literal=True) if self.decimal == "," else cells).cast(

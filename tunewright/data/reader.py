@@ -3,6 +3,7 @@
 import io
 from collections import Counter
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta, timezone
 from itertools import chain
 from pathlib import Path
@@ -110,8 +111,10 @@ class _Reading:
                 quote_char=None,
             )
         self.line_numbers.append(numbers[kept])
-        for i, reader in self.readers.items():
-            self.numbers[i].append(reader.read(table[:, i]))
+        with ThreadPoolExecutor(2, "tunewright-reading") as pool:  # polars lets go of the GIL
+            columns = pool.map(NumberReader.read, self.readers.values(), [table[:, i] for i in self.readers])
+            for i, values in zip(self.readers, columns, strict=True):
+                self.numbers[i].append(values)
         for time in self.stamped:
             self.stamps[time[0]].append(
                 split_stamps(table[:, time[0]] + " " + table[:, time[1]] if time[1:] else table[:, time[0]])
