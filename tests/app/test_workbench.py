@@ -104,6 +104,16 @@ def test_one_iteration_pause_and_stop(open_window, tmp_path):
     assert job.result.stopped == "stopped by the user" and job.result.cost <= job.result.initial_cost
 
 
+def test_many_weights_are_shown_on_request_during_a_run(open_window, tmp_path):
+    user = open_window(example("screening", tmp_path))
+    user.click("One iteration")
+    user.until(lambda: hasattr(user.page, "weighting"))
+    user.click("Change the weights")
+    assert len(user.page.sliders.sliders) == 61 and user.page.sliders.isVisible()
+    user.click("Stop")
+    user.until(lambda: user.window.runs.job is None)
+
+
 def test_runs_queue_and_closing_leaves_no_thread(open_window, tmp_path):
     paths = [slow_case(tmp_path, f"{name}.toml") for name in "abc"]
     user = open_window(tmp_path)

@@ -13,6 +13,8 @@ from widgets.grid import Grid, Row
 from widgets.pages.page import Page
 from widgets.tables import TableView
 
+_MOST_SLIDERS = 12  # shown unasked; building many beside a busy worker stalls the window
+
 
 class LivePage(Page):
     """Weights to move, the engine's own switches, and its questions."""
@@ -30,12 +32,21 @@ class LivePage(Page):
         self.control = control
         self.heading.setText(f"{name}, under way")
         if find_engine(case.engine_name).searches and len(case.measures) > 1:
-            self.sliders = WeightSliders(case.weights | control.weights)
-            self.sliders.released.connect(control.set_weights)
-            hint = label("New weights take effect after the present iteration.", "quiet")
-            for widget in (label("Weights", "heading"), hint, self.sliders):
-                self.weighting.addWidget(widget)
+            if len(case.measures) > _MOST_SLIDERS:
+                self.weighting.addLayout(
+                    row(button("Change the weights", partial(self._show_weights, case)), None)
+                )
+            else:
+                self._show_weights(case)
         self.refresh()
+
+    def _show_weights(self, case: Case) -> None:
+        empty(self.weighting)
+        self.sliders = WeightSliders(case.weights | self.control.weights)
+        self.sliders.released.connect(self.control.set_weights)
+        hint = label("New weights take effect after the present iteration.", "quiet")
+        for widget in (label("Weights", "heading"), hint, self.sliders):
+            self.weighting.addWidget(widget)
 
     def refresh(self) -> None:
         if self.control.question is not self.question:
