@@ -51,7 +51,7 @@ class FileActions(QObject):
             blank = {
                 "format": FORMAT,
                 "name": name,
-                "plant": {"time_unit": "s", "sample_time": 1, "equations": ""},
+                "plant": {"time_unit": "s", "sample_time": 1, "start_at": "steady", "equations": ""},
                 "engine": {"robustness": USUAL_SENSITIVITY},
             }
             self.window.tree.select(Node(self.workspace.create(name, text or fresh_text(blank)), part))

@@ -305,7 +305,9 @@ class Tuning:
             context.warn(*judge_calibration(None))
             return []
         error = _EXACT_SLOPE_ERROR if context.evaluator.is_exact else _FOREIGN_SLOPE_ERROR
-        fit = uncertainty(self.space, probed.model, fitted, error * probed.probe_sizes.max())
+        fit = uncertainty(
+            self.space, probed.model, context.evaluator, fitted, error * probed.probe_sizes.max()
+        )
         context.warn(*judge_calibration(fit))
         found["identifiable"] = fit.rank
         if fit.intervals:

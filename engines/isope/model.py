@@ -9,8 +9,8 @@ from scipy.optimize import least_squares
 
 from engines.isope.settings import IsopeSettings, model_of
 from tunewright.kit.contract import Array, Case, RunError
-from tunewright.kit.formulas import DYNAMIC, evaluate, parse_formula
-from tunewright.kit.symbolic import CASADI_FUNCTIONS, SYMBOLIC, build_graph
+from tunewright.kit.formulas import DYNAMIC, evaluate
+from tunewright.kit.symbolic import CASADI_FUNCTIONS, SYMBOLIC, Solver, build_graph, unknowns_of
 
 _PULL = 1e-3  # towards the parameters as written, which settles those that the readings leave open
 _FAILED_MISFIT = 1e6  # worse than any true one, so the fit turns back from a model with no steady state
@@ -55,12 +55,10 @@ class SteadyModel:
         self.adapted = self.written
         with SYMBOLIC:
             self._build()
-        start = [self.source.start.get(name, 0.0) for name in self.source.system.rates]
-        self.start = np.zeros(self.balance.nnz_in(0))
-        self.start[: len(start)] = [
-            evaluate(parse_formula(each, ()), self.values) if isinstance(each, str) else each
-            for each in start
-        ]
+        solver = Solver(self.source)
+        self.start = unknowns_of(
+            solver.graph, solver.endless_job(self.values, self.source.start, may_settle=False)
+        )
         self._near: Array | None = None
         self._rests: dict[bytes, Array] = {}
 
@@ -85,7 +83,11 @@ class SteadyModel:
         outputs, given = ca.vertcat(*(known[name] for name in measured)), ca.SX.sym("given", len(measured))
         known |= {name: given[i] for i, name in enumerate(measured)}
         for name, node in system.formulas.items():
-            if name not in measured and node.kind not in DYNAMIC and all(n in known for n in node.names()):
+            if (
+                name not in measured
+                and node.kind not in (*DYNAMIC, "root")
+                and all(n in known for n in node.names())
+            ):
                 known[name] = evaluate(node, known, CASADI_FUNCTIONS)
         cost = self.sign * evaluate(self.settings.objective, known, CASADI_FUNCTIONS)
         self.balance = ca.Function("balance", [z, x, adapted], [drift, ca.jacobian(drift, z)])

@@ -19,7 +19,7 @@ from tunewright.kit.contract import (
     require_plant,
 )
 from tunewright.kit.formulas import Node, check_names, parse_formula
-from tunewright.kit.plants import kind_of, require_equations
+from tunewright.kit.plants import check_for_resting, kind_of, require_equations
 
 Method = Literal[
     "regression", "finite_differences", "broyden", "dual", "linear_identification",
@@ -97,7 +97,8 @@ def model_of(case: Case) -> Plant:
     """The case's [model]. Raises CaseError unless it has one, written as equations."""
     if case.model is None:
         raise CaseError("this engine needs a model of the plant, however rough.", ("model",))
-    return require_equations(case.model, "the model of this engine")
+    check_for_resting(require_equations(case.model, "the model of this engine"))
+    return case.model
 
 
 def check_settings(case: Case, settings: IsopeSettings) -> None:

@@ -11,7 +11,7 @@ from engines.mpc.modes import restless
 from tunewright.kit.cases import Controller
 from tunewright.kit.contract import Array
 from tunewright.kit.formulas import Node, System
-from tunewright.kit.symbolic import Bank, Solver
+from tunewright.kit.symbolic import Solver, open_bank
 
 
 @lru_cache(maxsize=8)
@@ -45,9 +45,9 @@ class Belief:
         self.inputs = {name: row for row, name in enumerate(system.inputs, start=1)}
         self.moved = [self.inputs[name] for name in settings.manipulate]
         self.pushes = slice(1 + len(system.inputs) - len(system.rates), None)
-        self.present = Bank(solver, 1, self.names, self.ratio)
+        self.present = open_bank(solver, 1, self.names, self.ratio)
         self.present.start(dict.fromkeys(system.inputs, 0.0) | dict(values), start)
-        self.future = Bank(solver, 1 + moves * len(self.moved), self.names, horizon * self.ratio + 1)
+        self.future = open_bank(solver, 1 + moves * len(self.moved), self.names, horizon * self.ratio + 1)
         self.move_of_sample = np.minimum(np.arange(self.future.samples) // self.ratio, moves - 1)
         self.clock = np.arange(self.future.samples) * solver.plant.sample_time
         self.offsets, self.last_errors = np.zeros(len(self.names)), np.zeros(len(self.names))

@@ -14,7 +14,7 @@ from engines.mpc.report import Horizon, overlays
 from engines.mpc.solvers import Solvers
 from tunewright.kit.contract import Array, CancelFlag, Case, RunError
 from tunewright.kit.plants import Request, Trace
-from tunewright.kit.symbolic import Bank, Solver
+from tunewright.kit.symbolic import Solver, open_bank
 
 _HORIZONS_DRAWN = 8  # more would hide the trend
 _MOST_MARKS = 200  # of fallback moves on a trend; the finding counts them all
@@ -46,7 +46,7 @@ class Rig:
     def shared_states(self) -> list[tuple[int, int]]:
         """For each state that both have, its place in the model and in the plant."""
         if self.model is self.plant:
-            return [(i, i) for i in range(self.plant_solver.kernel.states)]
+            return [(i, i) for i in range(self.plant_solver.graph.size("states"))]
         own, theirs = list(self.model.system.rates), list(self.plant.system.rates)
         return [(own.index(name), theirs.index(name)) for name in own if name in theirs]
 
@@ -70,11 +70,12 @@ class Episode:
         if self.objective.horizon * own_ratio * self.objective.moves > _MOST_PLANNED:
             raise RunError("the controller's horizon is too long")
         start = request.start if model is plant else model.start
+        first_rows = request.plan.first_rows if plant.start_at == "steady" else {}
         shape = self.objective.horizon, self.objective.moves, own_ratio
-        self.belief = Belief(rig.model_solver, settings, model.values | tuned, start, shape)
+        self.belief = Belief(rig.model_solver, settings, model.values | tuned | first_rows, start, shape)
         self.planner = Planner(self.objective, self.belief.predict, rig.solvers)
-        self.bank = Bank(rig.plant_solver, 1, plant.signals, self.ratio)
-        self.bank.start(request.values, request.start)
+        self.bank = open_bank(rig.plant_solver, 1, plant.signals, self.ratio)
+        self.bank.start({**request.values, **first_rows}, request.start)
         self.rows = {name: row for row, name in enumerate(plant.inputs, start=1)}
         self.moved = [self.rows[name] for name in settings.manipulate]
         self.seen, self.shared_states = rig.seen_inputs(), rig.shared_states()
@@ -163,7 +164,9 @@ class Episode:
         self.drive[self.moved, k : k + self.ratio] = inputs[:, None]
         bank.drive[:, self.moved] = present[:, belief.moved] = inputs[:, None]
         if not bank.advance() or not np.isfinite(bank.out[0]).all():
-            raise RunError(f"the plant diverged or became undefined at time {self.drive[0, k]:g}")
+            raise RunError(
+                bank.failure or f"the plant diverged or became undefined at time {self.drive[0, k]:g}"
+            )
         if not belief.present.advance():
             belief.present.sample = bank.sample // self.ratio * belief.ratio  # it keeps its last sound state
         for _ in range(belief.ratio if self.filter else 0):

@@ -1,6 +1,6 @@
 """Put dead times into a filter's state, so that a delayed measurement can correct what caused it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
 
@@ -8,13 +8,12 @@ import numpy as np
 
 from tunewright.kit.cases import Estimated
 from tunewright.kit.contract import Array, CancelFlag, Plant, RunError
-from tunewright.kit.formulas import System, evaluate
+from tunewright.kit.formulas import System, constant_values, evaluate
 from tunewright.kit.plants import Start
 from tunewright.kit.symbolic import Solver
 
 _MOST_STORED = 400  # samples; each is a state, and the filter's work grows as the cube of their count
 _REACH = 5  # standard deviations above its start that an estimate with no max is given room for
-_ENDLESS = 10**6  # samples of a notional run, so that no dead time is cut to the run's length
 _SHORT_OF_END = 1.001  # rows; keeps both rows of an interpolation inside the register
 _SHORTEST = 1.5  # samples; a shorter delay stays inside the simulator
 
@@ -27,15 +26,6 @@ def _opened(system: System, delays: tuple[str, ...]) -> System:
     return replace(
         system, inputs=(*system.inputs, *delays), signals=(*system.signals, *feeds), formulas=formulas | feeds
     )
-
-
-def _roots(system: System, names: Collection[str]) -> set[str]:
-    found, pending = set(), list(names)
-    while pending:
-        if (name := pending.pop()) not in found:
-            found.add(name)
-            pending += system.formulas[name].names() if name in system.formulas else []
-    return found
 
 
 class DeadTimes:
@@ -57,21 +47,21 @@ class DeadTimes:
         self.registers: dict[str, slice] = {}
         self.start = np.zeros(0)
         delays = self._system.elements("delay")
-        job = (
-            Solver(model, cancel).job(values, start, np.broadcast_to(0.0, (1, _ENDLESS))) if delays else None
+        delays = {name: node for name, node in delays.items() if not self._system.is_varying(node)}
+        job = Solver(model, cancel).endless_job(values, start) if delays else None
+        self.first = (
+            dict(zip(self._system.elements("delay"), job.before.tolist(), strict=False)) if job else {}
         )
-        if isinstance(job, str):
-            raise RunError(f"The model cannot be simulated: {job}.")
         furthest = {
             name: np.array([values[name], values[name] + _REACH * e.std if e.max is None else e.max])
             for name, e in estimate.items()
             if name in values
         }
-        for (name, node), before in zip(delays.items(), job.before if job else (), strict=True):
+        for name, node in delays.items():
             longest = float(np.max(self._length(name, furthest)))
-            if longest >= _SHORTEST and _roots(self._system, [name]) & {*estimate, *self._system.rates}:
+            if longest >= _SHORTEST and self._system.sources([name]) & {*estimate, *self._system.rates}:
                 self.registers[name] = slice(len(self.start), len(self.start) + int(longest) + 2)
-                self.start = np.append(self.start, np.full(int(longest) + 2, before))
+                self.start = np.append(self.start, np.full(int(longest) + 2, self.first[name]))
             if len(self.start) > _MOST_STORED:
                 raise RunError(
                     f"The dead times, up to line {node.line}, span over {_MOST_STORED} samples. Raise sample_time."
@@ -80,10 +70,7 @@ class DeadTimes:
         self.feeds = [f"{name}#in" for name in self.registers]
 
     def _length(self, name: str, estimates: Mapping[str, Array]) -> Array:
-        known: dict[str, object] = {**self._values, **estimates}
-        for constant, node in self._system.formulas.items():
-            if constant in self._system.constants:
-                known[constant] = evaluate(node, known)
+        known = constant_values(self._system, {**self._values, **estimates})
         return evaluate(self._system.formulas[name].args[1], known) / self._sample_time
 
     def check_reach(self, values: Mapping[str, Array]) -> None:

@@ -53,7 +53,13 @@ class Filter:
         def open_copies(count: int) -> Stepper:
             if self.dead:
                 return CompiledStepper(
-                    model, values, start, count, [*measured, *self.dead.feeds], cancel, self.dead.system
+                    model,
+                    self.dead.first | dict(values),
+                    start,
+                    count,
+                    [*measured, *self.dead.feeds],
+                    cancel,
+                    self.dead.system,
                 )
             return open_stepper(model, values, start, count, measured, cancel)
 
@@ -75,15 +81,7 @@ class Filter:
         )
         self.stored = slice(self.own + len(self.unknowns), None)
         n = len(self.mean)
-        self.lower, self.upper = np.full(n, -np.inf), np.full(n, np.inf)
-        self.root, self.drift = np.zeros((n, n)), np.zeros((n, n))
-        for name, each in estimate.items():
-            i = self.places[name]
-            self.root[i, i], self.drift[i, i] = each.std, each.drift * np.sqrt(model.sample_time)
-            self.lower[i], self.upper[i] = (
-                -np.inf if each.min is None else each.min,
-                np.inf if each.max is None else each.max,
-            )
+        self._take_priors(estimate, model.sample_time)
         self.stepper = open_copies(2 * n + 1)
         self._is_bounded = bool(np.isfinite([self.lower, self.upper]).any())
         self._pattern = _SPREAD * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
@@ -93,6 +91,16 @@ class Filter:
         self._noise_roots = np.einsum("ii->i", self._rows[: self.outputs, : self.outputs])
         self._triangles = {size: np.triu(np.ones((size, size))) for size in range(n, n + self.outputs + 1)}
         self.links: list[tuple[Array, Array, Array, Array]] | None = None  # for the smoother
+
+    def _take_priors(self, estimate: Mapping[str, Estimated], sample_time: float) -> None:
+        n = len(self.mean)
+        self.lower, self.upper = np.full(n, -np.inf), np.full(n, np.inf)
+        self.root, self.drift = np.zeros((n, n)), np.zeros((n, n))
+        for name, each in estimate.items():
+            i = self.places[name]
+            self.root[i, i], self.drift[i, i] = each.std, each.drift * np.sqrt(sample_time)
+            self.lower[i] = -np.inf if each.min is None else each.min
+            self.upper[i] = np.inf if each.max is None else each.max
 
     def _factor(self, rows: Array) -> Array:
         size = rows.shape[1]

@@ -105,7 +105,7 @@ BAD = {
     "not a number": ("Kp = 0.2", "Kp = nan", "plant.parameters.Kp: must be a finite number"),
     "crossed bounds": ("max = 10\n", "max = 0.001\n", "variables.Kp: the bounds are crossed"),
     "outside bounds": ("Kp = 0.2", "Kp = 20", "variables.Kp: the start value 20 is outside"),
-    "algebraic loop": ("ti=Ti)", "ti=Ti)\\na = b\\nb = 2*a", "line 3: algebraic loop: a → b → a"),
+    "algebraic loop": ("ti=Ti)", "ti=Ti)\\na = b\\nb = backlash(a, 1)", "line 4: algebraic loop through backlash()"),
     "python": ("[K]", "[__import__('os')]", "line 1: the character \"'\" is not allowed"),
     "python call": ("[K]", "[eval(K)]", "line 1: unknown function 'eval'"),
     "python words": ("[K]", "[K if d else 1]", "line 1: expected ']' but found 'if'"),

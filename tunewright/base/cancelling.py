@@ -12,13 +12,13 @@ class CancelFlag:
     """A flag that compiled code can watch."""
 
     def __init__(self) -> None:
-        self._value = ctypes.c_int64(0)
+        self.word = ctypes.c_int64(0)
         self._others: list[CancelFlag] = []
         self.progress = 0.0
-        self.address = ctypes.addressof(self._value)
+        self.address = ctypes.addressof(self.word)
 
     def set(self) -> None:
-        self._value.value = 1
+        self.word.value = 1
         for other in self._others:
             other.set()
 
@@ -26,10 +26,10 @@ class CancelFlag:
         self._others.append(other)
 
     def clear(self) -> None:
-        self._value.value = 0
+        self.word.value = 0
 
     def is_set(self) -> bool:
-        return bool(self._value.value)
+        return bool(self.word.value)
 
     def check(self) -> None:
         if self.is_set():

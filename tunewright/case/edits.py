@@ -4,8 +4,6 @@ import re
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from tunewright.equations.syntax import NAME, RESERVED
-
 _NO_TIME = 1e-12  # of the whole length; a shorter wait is only rounding
 
 Content = dict[str, Any]
@@ -59,30 +57,15 @@ def unused_name(stem: str, taken: Container[str], joint: str = " ") -> str:
     return next(name for name in names if name not in taken)
 
 
-def defined_names(equations: str) -> dict[str, bool]:
-    """What the equations define, and whether each is a state. Works on text that does not parse yet."""
-    pattern = rf"^\s*(?:der\s*\(\s*({NAME})\s*\)|({NAME}))\s*=(?!=)"
-    return {state or name: bool(state) for state, name in re.findall(pattern, _joined(equations), re.M)}
-
-
-def _joined(equations: str) -> str:
-    depth, lines = 0, []
-    for line in re.sub(r"#.*", "", equations).splitlines():
-        lines.append(("\n" if depth <= 0 else " ") + line)
-        depth = max(0, depth) + sum(map(line.count, "([")) - sum(map(line.count, ")]"))
-    return "".join(lines)
-
-
-def undefined_names(plant: Content) -> list[str]:
-    text = _joined(str(plant.get("equations", "")))
-    known = {*defined_names(text), *table_at(plant, "parameters"), *table_at(plant, "inputs"), *RESERVED}
-    used = re.findall(rf"(?<![\w.])({NAME})(?![\w]|\s*\(|\s*=(?!=))", text)
-    return [name for name in dict.fromkeys(used) if name not in known]
-
-
 def rename_quantity(content: Content, old: str, new: str) -> None:
     """Rename a parameter or an input wherever the case mentions it."""
-    word = re.compile(rf"(?<![\w.]){re.escape(old)}(?!\w|\s*\(|\s*=(?!=))")
+    word = re.compile(rf"(?<!\w)(?<!\d\.(?=[eE])){re.escape(old)}(?!\w|\s*\()")
+
+    def renamed_word(match: re.Match[str]) -> str:
+        before, after = match.string[: match.start()].rstrip(), match.string[match.end() :]
+        return (
+            old if before.endswith(("(", ",")) and re.match(r"\s*=(?!=)", after) else new
+        )  # not an argument's name
 
     def renamed(value: Any, key: str, depth: int) -> Any:
         if isinstance(value, dict):
@@ -105,7 +88,7 @@ def rename_quantity(content: Content, old: str, new: str) -> None:
             }
         if isinstance(value, list):
             return [renamed(item, key, depth) for item in value]
-        return word.sub(new, value) if isinstance(value, str) and key not in _FREE_TEXT else value
+        return word.sub(renamed_word, value) if isinstance(value, str) and key not in _FREE_TEXT else value
 
     for key in content.keys() - {"data", "inherited"}:
         content[key] = renamed(content[key], key, 0)

@@ -13,13 +13,14 @@ from tunewright.case.controller import Controller
 from tunewright.case.inherited import Inherited
 from tunewright.data.connection import Connection
 from tunewright.data.source import Source
-from tunewright.equations.system import System, build_system
+from tunewright.equations.stages import family_of
+from tunewright.equations.system import System, system_for
 
 FORMAT = 1
 _LOG_RANGE = 10  # bounds this many times apart say that the size is unknown, not the value
 UNNAMED_ENGINE = "irt"  # what the file format means by an [engine] table with no name
 MeasureKind = Literal[
-    "mse", "rmse", "mae", "ise", "iae", "itse", "itae", "bias", "variance", "overshoot", "rise_time",
+    "mse", "rmse", "mae", "huber", "ise", "iae", "itse", "itae", "bias", "variance", "overshoot", "rise_time",
     "settling_time", "decay_ratio", "travel", "off_spec", "harris", "oscillation", "idle", "expression",
     "sensitivity", "income", "value",
 ]  # fmt: skip
@@ -51,6 +52,10 @@ class Plant(Connection):
     time_unit: Literal["s", "min", "h", "d"] = Field("s", description="The unit of every time in the case.")
     sample_time: Positive = Field(1.0, description="Inputs and controllers change once a sample.")
     equations: str = ""
+    start_at: Literal["given", "steady"] = Field(
+        "given",
+        description="steady: at rest with the first inputs, as a running plant is. given: at the start values.",
+    )
     outputs: list[str] = Field([], description="The signals that it gives.")
     file: str | None = Field(None, description="The FMU or the Python file.")
     command: list[str] = Field(
@@ -84,9 +89,7 @@ class Plant(Connection):
 
     @property
     def system(self) -> System:
-        return build_system(
-            self.equations, tuple(self.parameters), tuple(self.inputs), (self.role, "equations")
-        )
+        return system_for(self.equations, self.parameters, self.inputs, self.start, (self.role, "equations"))
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -104,8 +107,13 @@ class Plant(Connection):
         return list(dict.fromkeys(filter(None, [self.file, *self.files, *beside])))
 
     @property
+    def has_own_equations(self) -> bool:
+        """They are the whole of it."""
+        return bool(self.equations)
+
+    @property
     def is_static(self) -> bool:
-        return bool(self.equations) and self.system.is_static
+        return self.has_own_equations and self.system.is_static
 
     @property
     def values(self) -> dict[str, float]:
@@ -170,7 +178,9 @@ class Measure(Section):
     weight: NotNegative = Field(1.0, description="Its share of the cost; 0 only reports it.")
     target: Positive | None = Field(None, description="The error that counts as one unit.")
     limit: float | None = Field(None, description="A value that must not be exceeded.")
-    band: Positive | None = Field(None, description="The allowed distance from the reference.")
+    band: Positive | None = Field(
+        None, description="The allowed distance from the reference; for huber, where an outlier begins."
+    )
     delay: NotNegative | None = Field(None, description="The loop's dead time, for the Harris index.")
     price: float | None = Field(None, description="The income for each time unit on specification.")
     formula: str | None = Field(None, description="The formula of an expression measure.")
@@ -244,7 +254,14 @@ class Case(Section):
     @property
     def units(self) -> dict[str, str]:
         """The unit of each name that has one."""
-        return (self.model.units if self.model else {}) | (self.plant.units if self.plant else {})
+        units = (self.model.units if self.model else {}) | (self.plant.units if self.plant else {})
+        staged = [
+            name
+            for plant in (self.model, self.plant)
+            if plant and "[" in plant.equations
+            for name in plant.signals
+        ]
+        return {name: units[family_of(name)] for name in staged if family_of(name) in units} | units
 
     @property
     def start_values(self) -> dict[str, float]:

@@ -7,7 +7,7 @@ from typing import Any
 from tunewright.base.charts import Table
 from tunewright.base.findings import Concern, Finding
 from tunewright.case.schema import Case
-from tunewright.engine.fits import POOR_FIT, poor_fits
+from tunewright.engine.fits import POOR_FIT, far_starts, poor_fits
 from tunewright.engine.views import PidSettings, TradeOffs, View
 from tunewright.loops.margins import Margin, margin_of
 from tunewright.loops.pid import controllers
@@ -72,7 +72,7 @@ def judge_answer(
     if bounded := on_bound(case, answer):
         findings.append(ON_BOUND(f"Left on a bound: {', '.join(bounded)}. The best value may lie beyond it."))
     if evaluator.is_fit:  # it tunes no controller
-        return findings + poor_fits(evaluator, traces), []
+        return findings + far_starts(evaluator, traces) + poor_fits(evaluator, traces), []
     more, tables = _judge_margins(traces, case.time_unit, evaluator.robustness)
     return findings + more, tables
 

@@ -21,6 +21,15 @@ POOR_FIT = Concern(
     "Look at the Residuals trends. Try other start values, wider bounds, or another model.",
 )
 
+FAR_START = Concern(
+    "starts_far_from_data",
+    "caution",
+    'If the plant was running, start the model at its steady state (start_at = "steady"). Otherwise give start values.',
+)
+
+_AT_THE_START = 2  # rows' spacings after time 0
+_FIRST_ROWS = 2
+_FAR_IN_NOISE, _FAR_IN_RANGE = 5, 0.1  # standard deviations; and of the data's range
 _FEWEST_ROWS = 8  # to tell noise from a pattern
 _UNEXPLAINED = 0.05  # of the data's variance, beyond its noise
 _WHITE = 1.3  # the same ratio, for a residual with no pattern left
@@ -79,6 +88,25 @@ def poor_fits(evaluator: Evaluator, traces: Sequence[Trace]) -> list[Finding]:
                     POOR_FIT(f"{text}, where the noise would allow {max(0, 1 - noise / spread):.0%}.")
                 )
     return found
+
+
+def far_starts(evaluator: Evaluator, traces: Sequence[Trace]) -> list[Finding]:
+    """Where the data's first rows are far from a model that starts at given values."""
+    plant, found = evaluator.plant, {}
+    if not plant.has_own_equations or plant.start_at == "steady" or plant.is_static:
+        return []
+    for each in residuals(evaluator, traces):
+        if len(each.data) < _FEWEST_ROWS or each.time[0] > _AT_THE_START * np.median(np.diff(each.time)):
+            continue
+        misses = each.misses[:_FIRST_ROWS] * np.sign(each.misses[0])  # several, since one may be a spike
+        allowed = max(_FAR_IN_NOISE * np.sqrt(_noise(each)), _FAR_IN_RANGE * float(np.ptp(each.data)))
+        if misses[0] > allowed and misses.min() > allowed / 2:
+            signal = evaluator.case.measures[each.measure].signal
+            found[signal] = FAR_START(
+                f"The data of '{signal}' begins at {each.data[0]:.4g}, but the model starts at "
+                f"{each.data[0] - each.misses[0]:.4g}. A fit will bend the parameters to make up for that."
+            )
+    return list(found.values())[:_SHOWN]
 
 
 def residual_charts(evaluator: Evaluator, traces: Sequence[Trace]) -> list[Chart]:

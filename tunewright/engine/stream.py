@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from tunewright.measures.pairing import data_rows
 from tunewright.plants.interface import Stepper
 from tunewright.plants.kinds import kind_of
 from tunewright.sequences.inputs import input_table
-from tunewright.sequences.plan import plan_sequence
+from tunewright.sequences.planning import plan_sequence
 
 ROWS_OFF_SAMPLES = Concern(
     "rows_between_samples", "note", "Shorten sample_time if the plant moves much within a sample."
@@ -106,10 +107,14 @@ class Stream:
         self.case, self.settings, self.context, self.columns = case, settings, context, columns
         self.model, index = model_of(case), sequence_index(case, settings.sequence)
         sequence, plant = case.sequences[index], require_plant(case)
-        self.plan = plan_sequence(case, index)
+        self.plan = plan_sequence(case, index, by_samples=True)
         self.values = self.model.values | {
             name: value for name, value in sequence.parameters.items() if name in self.model.values
         }
+        if self.model.start_at == "steady":
+            self.values |= {
+                name: value for name, value in self.plan.first_rows.items() if name in self.model.inputs
+            }
         self.start = self.model.start | (sequence.start if self.model is plant else {})
         self.is_live = any(case.data[column.data].is_live for column in columns)
         self.tag_names = [case_tag(case, column, ()).name for column in columns]
@@ -119,6 +124,9 @@ class Stream:
         )  # what the engine keeps of each sample
         if not self.is_live:
             self._lay_out(index)
+        elif self.model.start_at == "steady":
+            with closing(self._live_samples()) as samples:
+                self.values |= next(samples).inputs
 
     def _lay_out(self, index: int) -> None:
         """Put the inputs and the measurements of a replayed sequence on the samples."""
@@ -165,7 +173,7 @@ class Stream:
                 self._counts[k],
             )
 
-    def _live_samples(self) -> Iterator[Sample]:
+    def _live_samples(self) -> Generator[Sample, None, None]:
         plan, data = self.plan, self.columns[0].data
         if any(column.data != data for column in self.columns):
             raise CaseError("the measurements of a live run must all come from one server.", ("data", data))

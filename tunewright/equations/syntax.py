@@ -4,40 +4,28 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, NoReturn
 
 from tunewright.base import limits
 from tunewright.base.errors import CaseError, Key, suggest
+from tunewright.equations.words import FUNCTIONS
 
 NAME = r"[^\W\d]\w*"
+STAGE_NAME = rf"{NAME}(?:\[-?[0-9]+(?:,-?[0-9]+)*\])?"  # as x or x[3]
 _TOKEN = re.compile(
-    rf"(?P<skip>[^\S\n]+|#[^\n]*)|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<name>{NAME})|(?P<mark>\*\*|[<>=!]=|[-+*/^<>=(),\[\]\n])|(?P<bad>.)"
+    rf"(?P<skip>[^\S\n]+|#[^\n]*)|(?P<number>(?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
+    rf"|(?P<name>{NAME})|(?P<mark>\*\*|\.\.|[<>=!]=|[-+*/^<>=(),\[\]\n])|(?P<bad>.)"
 )
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
-_UNARY = ("exp", "log", "log10", "sqrt", "abs", "sin", "cos", "tan", "atan", "tanh")
-
-# Argument names, in order; those in DEFAULTS may be left out.
-SIGNATURES: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(_UNARY, ("x",)),
-    "min": ("a", "b"),
-    "max": ("a", "b"),
-    "clip": ("x", "lo", "hi"),
-    "where": ("condition", "a", "b"),
-    "tf": ("u", "num", "den"),
-    "delay": ("u", "length", "before"),
-    "pid": ("r", "y", "kp", "ti", "td", "lo", "hi", "bias"),
-}
-DEFAULTS = {"delay": {"before": 0.0}, "pid": {"td": 0.0, "lo": -math.inf, "hi": math.inf, "bias": 0.0}}
-DERIVATIVE_FILTER = 10.0  # a pid's filter's time constant is td over this
-DYNAMIC = ("tf", "delay", "pid")
-RESERVED = ("time", "pi", "der")
+_LISTS = ("num", "den", "xs", "ys")
 
 
 @dataclass(frozen=True, slots=True)
 class Node:
-    """`kind` is number, name, list, negate, chain, compare, or a function's name.
+    """`kind` is number, name, list, negate, chain, compare, and, or, not, absent, or a function's name.
 
+    Until stages are written out there are also index, range, sum and der; once equations are solved, root.
     A chain such as a + b - c is one node, so a long sum does not nest.
     """
 
@@ -58,12 +46,30 @@ class Node:
     def names(self) -> list[str]:
         return [node.name for node in self.walk() if node.kind == "name"]
 
+    def argument(self, slot: str) -> "Node":
+        return self.args[FUNCTIONS[self.kind].arguments.index(slot)]
+
+    def has(self, slot: str) -> bool:
+        return self.argument(slot).kind != "absent"
+
+
+def named(name: str, line: int) -> Node:
+    return Node("name", line, name=name)
+
+
+def number(value: float, line: int) -> Node:
+    return Node("number", line, value=value)
+
+
+def joined(first: Node, mark: str, second: Node) -> Node:
+    return Node("chain", first.line, (first, second), (mark,))
+
 
 class Equation(NamedTuple):
-    name: str
-    is_rate: bool
-    value: Node
+    left: Node
+    right: Node
     line: int
+    ranges: tuple[Node, ...] = ()  # each has its index as its name, and its two ends as its arguments
 
 
 class _Token(NamedTuple):
@@ -72,18 +78,15 @@ class _Token(NamedTuple):
     line: int
 
 
-def parse_equations(text: str, key: Key) -> list[Equation]:
-    return list(_Parser(text, key).equations())
+@lru_cache(maxsize=32)
+def parse_equations(text: str, key: Key) -> tuple[Equation, ...]:
+    return tuple(_Parser(text, key).equations())
 
 
-def parse_formula(text: str, key: Key) -> Node:
-    """One expression with no memory, as in a start value or a money measure."""
+def parse_expression(text: str, key: Key) -> Node:
     parser = _Parser(text.replace("\n", " "), key)
     node = parser.expression()
     parser.expect("\n")
-    for part in node.walk():
-        if part.kind in DYNAMIC:
-            raise CaseError(f"{part.kind}() belongs in the plant's equations, not here.", key)
     return node
 
 
@@ -142,25 +145,51 @@ class _Parser:
         while self.next.kind != "end":
             if self.accept("\n"):
                 continue
-            is_rate = self.accept("der")
-            if is_rate:
-                self.expect("(")
-            if self.next.kind != "name":
-                self.unexpected("'name = expression' or 'der(name) = expression'")
-            target = self.take()
-            if is_rate:
-                self.expect(")")
+            line, left = self.next.line, self.expression()
             if not self.accept("="):
-                self.unexpected(f"'=' after '{target.text}'")
-            value = self.expression()
+                self.unexpected(f"'=' after '{left.name}'" if left.kind == "name" else "'='")
+            right, ranges = self.expression(), self.ranges()
             self.expect("\n")
-            yield Equation(target.text, is_rate, value, target.line)
+            yield Equation(left, right, line, ranges)
 
-    def expression(self, level: int = 0) -> Node:
+    def ranges(self) -> tuple[Node, ...]:
+        found = []
+        while self.accept("for"):
+            if self.next.kind != "name":
+                self.unexpected("the name of an index, as in 'for i in 1..N',")
+            index = self.take()
+            self.expect("in")
+            first = self.arithmetic(1)
+            self.expect("..")
+            found.append(Node("range", index.line, (first, self.arithmetic(1)), name=index.text))
+            if len(found) > limits.INDICES:
+                self.fail(f"more than the limit of {limits.INDICES} indices.")
+        return tuple(found)
+
+    def expression(self, word: str = "or") -> Node:
+        args = []
+        while True:
+            args.append(self.expression("and") if word == "or" else self.denial())
+            if not self.accept(word):
+                return Node(word, args[0].line, tuple(args)) if len(args) > 1 else args[0]
+
+    def denial(self) -> Node:
+        """`not` is an operator only where a name could not stand."""
+        line, count = self.next.line, 0
+        while self.next.text == "not" and (
+            (after := self.tokens[self.position + 1]).kind in ("name", "number") or after.text == "("
+        ):
+            count += self.accept("not")
+        node = self.arithmetic(0)
+        for _ in range(count and 2 - count % 2):
+            node = Node("not", line, (node,))
+        return node
+
+    def arithmetic(self, level: int) -> Node:
         marks = (_COMPARISONS, ("+", "-"), ("*", "/"))[level]
         args, used = [], []
         while True:
-            args.append(self.signed() if level == 2 else self.expression(level + 1))
+            args.append(self.signed() if level == 2 else self.arithmetic(level + 1))
             if self.next.text not in marks:
                 break
             used.append(self.take().text)
@@ -196,19 +225,25 @@ class _Parser:
                 self.fail(f"the number {token.text[:40]} is too large.", token.line)
             return Node("number", token.line, value=float(token.text))
         if self.accept("("):
-            return self.call(token)
+            return self.operator_call(token) if token.text in ("der", "sum") else self.call(token)
+        if self.accept("["):
+            return Node("index", token.line, tuple(self.items()), name=token.text)
         if token.text == "pi":
             return Node("number", token.line, value=math.pi)
         return Node("name", token.line, name=token.text)
 
+    def operator_call(self, word: _Token) -> Node:
+        inside = (self.expression(), *(self.ranges() if word.text == "sum" else ()))
+        if word.text == "sum" and len(inside) == 1:
+            self.fail("write a sum as sum(x[i] for i in 1..N).", word.line)
+        self.expect(")")
+        return Node(word.text, word.line, inside)
+
     def call(self, function: _Token) -> Node:
         name, line = function.text, function.line
-        if name == "der":
-            self.fail("der() can only stand on the left of '='.", line)
-        if name not in SIGNATURES:
-            self.fail(f"unknown function '{name}'.{suggest(name, SIGNATURES)}", line)
-        signature = SIGNATURES[name]
-        usage = f"{name}({', '.join(signature)})"
+        if name not in FUNCTIONS:
+            self.fail(f"unknown function '{name}'.{suggest(name, FUNCTIONS)}", line)
+        signature, usage = FUNCTIONS[name].arguments, FUNCTIONS[name].usage(name)
         given: dict[str, Node] = {}
         while not self.accept(")"):
             if self.next.kind == "name" and self.tokens[self.position + 1].text == "=":
@@ -224,23 +259,29 @@ class _Parser:
                 self.fail(f"too many arguments for {usage}.")
             if slot in given:
                 self.fail(f"'{slot}' is given twice in {usage}.")
-            given[slot] = self.coefficients() if slot in ("num", "den") else self.expression()
+            given[slot] = self.listed(name) if slot in _LISTS else self.expression()
             if not self.accept(",") and self.next.text != ")":
                 self.unexpected("',' or ')'")
-        for slot, default in DEFAULTS.get(name, {}).items():
-            given.setdefault(slot, Node("number", line, value=default))
+        for slot, default in FUNCTIONS[name].defaults.items():
+            given.setdefault(slot, Node("absent", line) if default is None else number(default, line))
         if missing := [slot for slot in signature if slot not in given]:
             self.fail(f"{usage} needs '{missing[0]}'.", line)
         return Node(name, line, (*(given.pop(slot) for slot in signature), *given.values()))
 
-    def coefficients(self) -> Node:
-        line = self.next.line
-        if not self.accept("["):
-            self.unexpected("a list of coefficients such as [5, 1]")
+    def items(self) -> list[Node]:
         items = [self.expression()]
         while self.accept(",") and self.next.text != "]":
             items.append(self.expression())
         self.expect("]")
+        return items
+
+    def listed(self, function: str) -> Node:
+        line = self.next.line
+        if not self.accept("["):
+            self.unexpected(f"a list of {'coefficients' if function == 'tf' else 'points'} such as [5, 1]")
+        items = self.items()
+        if function != "tf":
+            return Node("list", line, tuple(items))
         if len(items) > limits.TRANSFER_ORDER + 1:
             self.fail(f"tf() is of higher order than the limit of {limits.TRANSFER_ORDER}.", line)
         while len(items) > 1 and items[0].kind == "number" and items[0].value == 0:

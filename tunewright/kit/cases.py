@@ -10,6 +10,7 @@ from tunewright.case.schema import Sequence
 from tunewright.data.dataset import Dataset
 from tunewright.engine.trends import time_label
 from tunewright.engine.views import Segments
+from tunewright.measures.kinds import FITTING_KINDS
 from tunewright.measures.pair import spans_of
 from tunewright.measures.pairing import Gauge, data_rows, judged_sequences
 from tunewright.runs.listing import read_run
@@ -17,6 +18,7 @@ from tunewright.runs.store import FILE_NAME
 
 __all__ = [
     "FILE_NAME",
+    "FITTING_KINDS",
     "Content",
     "Controller",
     "Dataset",

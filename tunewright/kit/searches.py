@@ -1,6 +1,8 @@
 """What a search builds on: coordinates, starts, the local model and its step, and confirming an answer."""
 
 from tunewright.engine.fits import leaves_only_noise, poor_fits
+from tunewright.measures.evaluation import Evaluator
+from tunewright.measures.influence import influence
 from tunewright.search import conflicts
 from tunewright.search.confirming import checks_needed, confirm
 from tunewright.search.goal import Goal, case_limits, guarded_limits
@@ -13,6 +15,7 @@ from tunewright.search.step import best_step
 
 __all__ = [
     "USUAL_SPREAD",
+    "Evaluator",
     "Goal",
     "LocalModel",
     "Region",
@@ -24,6 +27,7 @@ __all__ = [
     "conflicts",
     "first_evaluation",
     "guarded_limits",
+    "influence",
     "leaves_only_noise",
     "offer_robust",
     "poor_fits",

@@ -10,7 +10,7 @@ from pydantic import Field
 from tunewright.base.errors import CaseError
 from tunewright.base.sections import Section
 from tunewright.base.units import SECONDS
-from tunewright.equations.syntax import DERIVATIVE_FILTER
+from tunewright.equations.words import DERIVATIVE_FILTER
 from tunewright.loops.pid import Pid
 
 _DIGITS = 3  # as one would type them

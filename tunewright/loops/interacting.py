@@ -11,7 +11,7 @@ from tunewright.base.units import SECONDS
 from tunewright.case.edits import Content, unused_name
 from tunewright.case.inherited import hand_down
 from tunewright.case.schema import FORMAT
-from tunewright.equations.syntax import RESERVED, SIGNATURES
+from tunewright.equations.words import FUNCTIONS, RESERVED
 from tunewright.loops.model import ProcessModel
 from tunewright.loops.pid import Pid
 from tunewright.loops.several import StepFit, relative_gains
@@ -63,7 +63,7 @@ class _Writer:
         for tag in (*fit.outputs, *fit.rest):
             stem = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", tag)).strip("_") or "tag"
             self.names[tag] = unused_name(
-                "x" * stem[0].isdigit() + stem, {*self.names.values(), *RESERVED, *SIGNATURES}, "_"
+                "x" * stem[0].isdigit() + stem, {*self.names.values(), *RESERVED, *FUNCTIONS}, "_"
             )
         own = {output: fit.paths[output][source][0] for output, source in pairs.items()}
         wait = 8 * max(max(self._start(model).ti, 2 * self.loop.delay(model)) for model in own.values())

@@ -4,11 +4,10 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
-
 from tunewright.base.units import SECONDS
 from tunewright.case.schema import Plant
 from tunewright.equations.evaluate import evaluate
+from tunewright.equations.settings import constant_values
 
 
 class Pid(NamedTuple):
@@ -21,13 +20,8 @@ class Pid(NamedTuple):
 
 def controllers(plant: Plant, values: Mapping[str, float]) -> dict[str, Pid]:
     """The plant's controllers whose settings are constants."""
-    system, known = (
-        plant.system,
-        {name: np.float64(value) for name, value in (plant.parameters | dict(values)).items()},
-    )
-    for name, node in system.formulas.items():
-        if name in system.constants:
-            known[name] = evaluate(node, known)
+    system = plant.system
+    known = constant_values(system, plant.parameters | dict(values))
     found, seconds = {}, SECONDS[plant.time_unit]
     for name, node in system.elements("pid").items():
         if all(system.constants.issuperset(arg.names()) for arg in node.args[2:5]):

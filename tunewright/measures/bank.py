@@ -7,12 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from tunewright.base.arrays import Array
-from tunewright.measures.pair import Pair
-from tunewright.measures.pairing import Gauge
+from tunewright.measures.kinds import PLAIN_FITS
+from tunewright.measures.pairing import Gauge, places_of
 from tunewright.plants.interface import Trace
 from tunewright.sequences.plan import Plan
-
-_PLAIN = ("mse", "rmse", "mae", "ise", "iae", "itse", "itae")  # each term is its error times a fixed factor
 
 
 class FitBank:
@@ -22,7 +20,7 @@ class FitBank:
         own = {
             name: each
             for name, each in gauges.items()
-            if each.tag and each.sequences == [index] and each.measure.kind in _PLAIN
+            if each.tag and each.sequences == [index] and each.measure.kind in PLAIN_FITS
         }
         self.plan, self._signals = plan, list(dict.fromkeys(each.names[0] for each in own.values()))
         self.forms = {name: each.kind.form for name, each in own.items()}
@@ -33,24 +31,23 @@ class FitBank:
 
     def _prepared(self, gauge: Gauge) -> Array:
         """For each row: the sample before it, its share of the way to the next, its value, and its factor."""
-        plan, rows, count = self.plan, gauge.rows(self.plan), len(self.plan.time)
-        if gauge.is_held:
-            place = np.maximum(plan.time.searchsorted(rows.time + plan.slack, "right") - 1.0, 0)
-        else:
-            place = np.interp(rows.time, plan.time, np.arange(count))
-        unit_errors = Pair(
-            np.maximum(rows.time - plan.record, 0), 0 * place, 1 + 0 * place, rows.spans, False, False
-        )
-        factors = gauge.kind.terms([unit_errors], gauge.measure)[0] / (gauge.measure.target or 1)
+        plan, rows = self.plan, gauge.rows(self.plan)
+        time, slack = (plan.moments.time, plan.moments.slack) if plan.moments else (plan.time, plan.slack)
+        count, place = len(time), places_of(rows.time, time, slack, gauge.is_held)
         return np.array(
-            [self._signals.index(gauge.names[0]) * count + place // 1, place % 1, rows.values, factors]
+            [
+                self._signals.index(gauge.names[0]) * count + place // 1,
+                place % 1,
+                rows.values,
+                gauge.factors(),
+            ]
         )
 
     def judge(self, trace: Trace) -> tuple[dict[str, Array], dict[str, float]]:
         """The terms and the value of each of its measures."""
-        if trace.plan is not self.plan or not self.forms:
+        if trace.plan is not self.plan or not self.forms or (self.plan.moments and not trace.fine):
             return {}, {}
-        signals = np.concatenate([trace.signals[name] for name in self._signals])
+        signals = np.concatenate([trace.for_data()[2][name] for name in self._signals])
         before = signals[self._places]
         terms = (
             self._values - before - self._shares * (signals[self._places + (self._shares > 0)] - before)

@@ -32,7 +32,7 @@ def check_measures(case: Case, plans: list[Plan]) -> None:
 def _check_signal(plant: Plant, measure: Measure, key: Key) -> None:
     signals = [*plant.signals, *plant.inputs]
     if measure.kind == "expression":
-        check_names(formula_of(measure, key), [*signals, *plant.parameters, "time"], key)
+        check_names(formula_of(measure, plant, key), [*signals, *plant.parameters, "time"], key)
     elif measure.signal is None:
         raise CaseError("this key is needed, and is missing.", (*key, "signal"))
     elif measure.kind == "sensitivity":
@@ -49,6 +49,8 @@ def _check_signal(plant: Plant, measure: Measure, key: Key) -> None:
 
 def _check_options(measure: Measure, key: Key) -> None:
     kind = KINDS[measure.kind]
+    if measure.kind == "huber" and measure.band is None and not isinstance(measure.reference, Column):
+        raise CaseError("without data to take the noise from, huber needs this key.", (*key, "band"))
     for option in ("reference", "band", "delay", "price", "formula"):
         if getattr(measure, option) is None:
             if option in kind.needs:
@@ -66,7 +68,8 @@ def _check_reference(case: Case, measure: Measure, key: Key, plans: list[Plan]) 
         if case.data[reference.data].is_live:
             raise CaseError("a measure needs data from a file, not from a server.", key)
         if not any(
-            len(data_rows(plans[i], reference.data, tag).values) for i in judged_sequences(case, measure)
+            len(data_rows(plans[i], reference.data, tag).values)
+            for i in judged_sequences(case, measure, key[:-1])
         ):
             cause = f"no good value of '{reference.column}' falls in the recorded part of the sequence."
             raise CaseError(cause, key)

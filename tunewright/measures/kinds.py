@@ -9,6 +9,7 @@ import numpy as np
 from tunewright.base.arrays import ROUNDING, Array
 from tunewright.case.schema import Measure
 from tunewright.measures import indices, responses
+from tunewright.measures.outliers import tamed
 from tunewright.measures.pair import Pair
 
 Form = Literal["squares", "root", "absolute", "scalar", "peak"]
@@ -44,6 +45,12 @@ def _mean(power: int, centred: bool = False) -> Terms:
         return [(pair.error - (pair.error.mean() if centred else 0)) * scale for pair in pairs]
 
     return terms
+
+
+def _huber(pairs: list[Pair], measure: Measure) -> list[Array]:
+    assert measure.band is not None
+    scale = sum(len(pair.time) for pair in pairs) ** -0.5
+    return [tamed(pair.error, measure.band) * scale for pair in pairs]
 
 
 def _integral(power: int, timed: bool) -> Terms:
@@ -101,6 +108,7 @@ KINDS: dict[str, Kind] = {
     "mse": Kind("Mean squared error", "{y}²", "squares", _mean(2)),
     "rmse": Kind("Root mean squared error", "{y}", "root", _mean(2)),
     "mae": Kind("Mean absolute error", "{y}", "absolute", _mean(1)),
+    "huber": Kind("Mean squared error that outliers do not pull", "{y}²", "squares", _huber, takes=("band",)),
     "ise": Kind("Integral of the squared error", "{y}²·{t}", "squares", _integral(2, False)),
     "iae": Kind("Integral of the absolute error", "{y}·{t}", "absolute", _integral(1, False)),
     "itse": Kind("Integral of time × squared error", "{y}²·{t}²", "squares", _integral(2, True)),
@@ -179,6 +187,16 @@ KINDS: dict[str, Kind] = {
         _single(lambda pairs, _: max(float(pair.signal[0]) for pair in pairs)),
     ),
 }
+PLAIN_FITS = (
+    "mse",
+    "rmse",
+    "mae",
+    "ise",
+    "iae",
+    "itse",
+    "itae",
+)  # each term is its error times a fixed factor
+FITTING_KINDS = (*PLAIN_FITS, "huber")
 STEP_KINDS = ("overshoot", "rise_time", "settling_time", "decay_ratio")
 
 

@@ -8,17 +8,19 @@ import numpy as np
 from tunewright.base.arrays import Array, Indices
 from tunewright.base.errors import CaseError, Key
 from tunewright.case import blocks
-from tunewright.case.blocks import Block
-from tunewright.case.datasets import case_tag
-from tunewright.case.schema import Case, Column, Measure
+from tunewright.case.datasets import case_data, case_tag
+from tunewright.case.schema import Case, Column, Measure, Plant
 from tunewright.data.dataset import Tag
 from tunewright.equations.evaluate import evaluate
-from tunewright.equations.syntax import Node, parse_formula
+from tunewright.equations.stages import parse_formula
+from tunewright.equations.syntax import Node
 from tunewright.measures.guards import envelope_terms, sensitivity_terms
 from tunewright.measures.kinds import KINDS, STEP_KINDS
+from tunewright.measures.outliers import outlier_band
 from tunewright.measures.pair import Pair, spans_of
 from tunewright.plants.interface import Trace
 from tunewright.sequences.plan import SAME_TIME, Plan
+from tunewright.sequences.planning import plan_sequence, replaying
 
 # An error runs away if its peak grows through each of the last eighths, to far above the first half's.
 _FEWEST_TERMS, _GROWTH_AN_EIGHTH, _GROWTH_IN_ALL = 32, 1.2, 5
@@ -31,10 +33,9 @@ class Rows(NamedTuple):
 
 
 def data_rows(plan: Plan, data: str, tag: Tag) -> Rows:
-    """The good rows in the recorded period. Data that is not replayed keeps its own clock."""
-    periods = [(r.begin, r.end, r.shift) for r in plan.replays.values() if r.data == data]
+    """The good rows in the recorded period."""
     margin, parts = SAME_TIME * plan.sample_time, []
-    for begin, end, shift in periods or [(0.0, plan.time[-1], 0.0)]:
+    for begin, end, shift in plan.periods(data):
         time = tag.time + shift
         inside = (time >= max(begin, plan.record) - margin) & (time <= end + margin)
         part = np.array(
@@ -44,22 +45,49 @@ def data_rows(plan: Plan, data: str, tag: Tag) -> Rows:
     return Rows(*np.concatenate(parts, axis=1))
 
 
-def judged_sequences(case: Case, measure: Measure) -> list[int]:
-    """The named sequence; else those that replay the measure's data; else all."""
+def judged_sequences(case: Case, measure: Measure, key: Key = ()) -> list[int]:
+    """The named sequence; else all; but against data, those that belong with it. Raises CaseError if that is unclear."""
+    names = [sequence.name for sequence in case.sequences]
+    everything = list(range(len(names)))
     if measure.sequence is not None:
-        return [i for i, sequence in enumerate(case.sequences) if sequence.name == measure.sequence]
-    data = measure.reference.data if isinstance(measure.reference, Column) else None
-    replaying = [i for i, sequence in enumerate(case.sequences) if _replays(sequence.blocks, data)]
-    return replaying or list(range(len(case.sequences)))
+        return [i for i in everything if names[i] == measure.sequence]
+    if not isinstance(measure.reference, Column):
+        return everything
+    data = measure.reference.data
+    if (own := replaying(case, data)) or len(case.data) == 1:
+        return own or everything
+    plans = [plan_sequence(case, i) for i in everything]
+    if belonging := [i for i in everything if data in plans[i].dated] or [
+        i for i in everything if names[i] == data
+    ]:
+        return belonging
+
+    def is_of_another_day(plan: Plan) -> bool:
+        sets = [data, *(replay.data for replay in plan.replays.values())]
+        return len(sets) > 1 and all(case_data(case, name).origin for name in sets)
+
+    possible = [i for i in everything if not is_of_another_day(plans[i])]
+    if len(possible) != 1:
+        cause = f"no sequence replays '{data}', so it is not clear which to compare it with."
+        raise CaseError(f"{cause} Choose one: {', '.join(names)}.", (*key, "sequence"))
+    return possible
 
 
-def _replays(listed: list[Block], data: str | None) -> bool:
-    return any(
-        _replays(block.blocks, data)
-        if isinstance(block, blocks.Repeat)
-        else getattr(block, "data", "") == data
-        for block in listed
+def unit_errors(rows: Rows, plan: Plan) -> Pair:
+    return Pair(
+        np.maximum(rows.time - plan.record, 0), 0 * rows.time, 1 + 0 * rows.time, rows.spans, False, False
     )
+
+
+def places_of(rows: Array, time: Array, slack: Array | float, is_held: bool) -> Array:
+    """Where each row lies among the times at which a signal was computed, counted in those."""
+    if not is_held:
+        return np.interp(rows, time, np.arange(len(time)))
+    places = np.maximum(time.searchsorted(rows, "right") - 1, 0)
+    # A logger's jitter may stamp a row a moment before the sample at which the signal took that value.
+    for coming in [np.minimum(places + ahead, len(time) - 1) for ahead in (1, 2)]:
+        places = np.where((time - slack)[coming] <= rows, coming, places)
+    return places.astype(float)
 
 
 def event_times(plan: Plan) -> list[float]:
@@ -69,10 +97,10 @@ def event_times(plan: Plan) -> list[float]:
     ]
 
 
-def formula_of(measure: Measure, key: Key) -> Node:
+def formula_of(measure: Measure, plant: Plant, key: Key) -> Node:
     if not (text := measure.formula or measure.signal):
         raise CaseError("a measure of kind expression needs this key.", (*key, "formula"))
-    return parse_formula(text, key)
+    return parse_formula(text, key, plant.parameters)
 
 
 class Gauge:
@@ -83,7 +111,7 @@ class Gauge:
         self.measure = measure = case.measures[name]
         self.kind, self.longest, self.held = KINDS[measure.kind], longest, case.plant.held
         self.sequences = judged_sequences(case, measure)
-        self.formula = formula_of(measure, ()) if measure.kind == "expression" else None
+        self.formula = formula_of(measure, case.plant, ()) if measure.kind == "expression" else None
         self.tag: Tag | None = None
         self._rows: dict[Plan, Rows] = {}
         self.names = self.formula.names() if self.formula else [measure.signal or ""]
@@ -94,6 +122,9 @@ class Gauge:
             self.tag = case_tag(case, measure.reference, ())
             self._rows = {longest[index]: self.rows(longest[index]) for index in self.sequences}
             self.sequences = [index for index in self.sequences if len(self._rows[longest[index]].time)]
+            if measure.kind == "huber" and measure.band is None and self.sequences:
+                values = [self._rows[longest[index]].values for index in self.sequences]
+                self.measure = measure.model_copy(update={"band": outlier_band(values)})
 
     def rows(self, plan: Plan) -> Rows:
         assert self.tag is not None and isinstance(self.measure.reference, Column)
@@ -103,30 +134,27 @@ class Gauge:
 
     def pair(self, trace: "Trace") -> Pair:
         plan, reference = trace.plan, self.measure.reference
+        if self.tag:
+            rows, (time, slack, signals) = self.rows(plan), trace.for_data()
+            place, values = places_of(rows.time, time, slack, self.is_held), signals[self.names[0]]
+            signal = np.interp(place, np.arange(len(time)), values)
+            return Pair(np.maximum(rows.time - plan.record, 0), signal, rows.values, rows.spans, False, False)
+        signals = trace.for_measures()
         if self.formula:
             known = {name: np.float64(value) for name, value in trace.values.items()}
-            signal = evaluate(self.formula, known | trace.signals | {"time": plan.time}) + np.zeros(
-                len(plan.time)
-            )
+            signal = evaluate(self.formula, known | signals | {"time": plan.time}) + np.zeros(len(plan.time))
         elif self.measure.kind == "sensitivity":
             loop = trace.loops().get(self.names[0])
             signal = np.full(len(plan.time), loop.peak if loop else np.nan)
         else:
-            signal = trace.signals[self.names[0]]
-        if self.tag:
-            rows = self.rows(plan)
-            if self.is_held:
-                signal = signal[plan.time.searchsorted(rows.time + plan.slack, "right") - 1]
-            else:
-                signal = np.interp(rows.time, plan.time, signal)
-            return Pair(np.maximum(rows.time - plan.record, 0), signal, rows.values, rows.spans, False, False)
+            signal = signals[self.names[0]]
         first = plan.sample(plan.record)
         time, is_held = (
             plan.time[first:] - plan.time[first],
             not isinstance(reference, str) or reference in self.held,
         )
-        if isinstance(reference, str) and reference in trace.signals:
-            wanted = trace.signals[reference][first:]
+        if isinstance(reference, str) and reference in signals:
+            wanted = signals[reference][first:]
         elif reference is None:
             wanted = np.full(len(time), signal[-1] if self.measure.kind in STEP_KINDS else 0.0)
         else:
@@ -145,6 +173,12 @@ class Gauge:
                     for part, i in zip(parts, self.sequences, strict=True)
                 ]
             return np.concatenate(parts) / (self.measure.target or 1)
+
+    def factors(self) -> Array:
+        """For a fit: what each row's error is multiplied by, to make its term."""
+        units = [unit_errors(self.rows(self.longest[index]), self.longest[index]) for index in self.sequences]
+        parts = self.kind.terms(units, self.measure.model_copy(update={"band": np.inf}))
+        return np.concatenate(parts) / (self.measure.target or 1)
 
     def guard_terms(self, traces: Mapping[int, "Trace"]) -> Array:
         """For a measure of a guarded kind that has a limit."""

@@ -9,6 +9,7 @@ from tunewright.case.checks import require, require_plant
 from tunewright.case.controller import Controller
 from tunewright.case.estimates import FilterSettings
 from tunewright.case.schema import Case, Plant
+from tunewright.plants.elements import check_for_filtering, check_for_planning
 from tunewright.plants.kinds import require_equations
 
 _WORDS = ("kind", "states", "correction")  # the keys whose text is a choice, and not a parameter's name
@@ -35,6 +36,7 @@ def check_controller(case: Case) -> None:
         _check_bounds(_numbers(row, place, plant, model), place, plant)
     for name in controller.measured or ():
         require(name, inputs, "an input", (*key, "measured"))
+    check_for_planning(model, controller.manipulate)
     if controller.states == "ukf":
         _check_filter(controller.filter, signals, model)
 
@@ -92,6 +94,7 @@ def _check_filter(settings: FilterSettings | None, signals: list[str], model: Pl
         raise CaseError("states from the ukf need a filter with measurements.", key)
     for name in settings.measurements:
         require(name, signals, "a signal", (*key, "measurements", name))
+    check_for_filtering(model, settings.estimate)
     for name in settings.estimate:
         known = [*model.system.rates, *model.values]
         require(name, known, "a state, a parameter or an input", (*key, "estimate", name))

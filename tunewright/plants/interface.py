@@ -38,6 +38,7 @@ class Request(NamedTuple):
     start: Start
     drive: Array  # time in row 0, then a row per input
     seed: int
+    fine_drive: Array | None = None  # the same at the plan's moments, if it has any
 
 
 class LoopResponse(NamedTuple):
@@ -66,6 +67,20 @@ class Trace:
     overlays: dict[str, list[Series]] = field(default_factory=dict)  # to draw with a signal
     marks: list[tuple[float, str]] = field(default_factory=list)
     work: float = 0.0  # for a cheap plant: about the seconds that it took, but counted, so that it repeats
+    fine: dict[str, Array] = field(default_factory=dict)  # the signals at the plan's moments, if it has any
+    jumps: dict[str, Array] = field(
+        default_factory=dict
+    )  # what switches add to a signal's mean until the next sample
+
+    def for_data(self) -> tuple[Array, Array | float, dict[str, Array]]:
+        """The times at which the plant was computed, how late a row may be and count as at each, and the signals."""
+        if self.fine and (moments := self.plan.moments):
+            return moments.time, moments.slack, self.fine
+        return self.plan.time, self.plan.slack, self.signals
+
+    def for_measures(self) -> dict[str, Array]:
+        """Each jump is shared between its two samples, so that a measure moves smoothly with its time."""
+        return self.signals | {name: self.signals[name] + shares for name, shares in self.jumps.items()}
 
 
 class Backend:

@@ -16,6 +16,7 @@ from tunewright.case.findings import case_findings
 from tunewright.case.schema import Case
 from tunewright.engine.contract import Engine
 from tunewright.engine.events import Event
+from tunewright.engine.fits import far_starts
 from tunewright.engine.hosting import HostingContext
 from tunewright.engine.results import Result
 from tunewright.engine.steering import Steering
@@ -180,6 +181,7 @@ def simulate_once(case: Case, parameters: Mapping[str, float], seed: int, cancel
             *case_findings(case, parameters),
             *(each for trace in traces for each in trace.plan.findings),
             *evaluation.findings,
+            *far_starts(evaluator, traces),
         ],
         signals=signal_table(traces),
         charts=signal_charts(evaluator, traces),

@@ -2,9 +2,10 @@
 
 from tunewright.base import limits
 from tunewright.base.errors import CaseError
-from tunewright.case.checks import check_start, require, require_plant
+from tunewright.case.checks import check_not_a_count, check_start, require, require_plant
 from tunewright.case.schema import Case
-from tunewright.sequences.plan import Plan, plan_sequence
+from tunewright.sequences.plan import Plan
+from tunewright.sequences.planning import plan_sequence
 
 
 def check_sequences(case: Case) -> list[Plan]:
@@ -17,6 +18,7 @@ def check_sequences(case: Case) -> list[Plan]:
         check_start(plant, sequence.start, (*key, "start"))
         for name in sequence.parameters:
             require(name, plant.values, "a parameter", (*key, "parameters", name))
+            check_not_a_count(case, name, (*key, "parameters", name))
         plans.append(plan_sequence(case, index))
         values = len(plans[-1].time) * (len(plant.signals) + len(plant.inputs))
         if values > limits.SIGNAL_VALUES:

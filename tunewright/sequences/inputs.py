@@ -8,7 +8,7 @@ import numpy as np
 
 from tunewright.base.arrays import Array
 from tunewright.case import blocks
-from tunewright.sequences.plan import SAME_TIME, Placed, Plan
+from tunewright.sequences.plan import SAME_TIME, Moments, Placed, Plan
 
 _ON_TIME = 1e-9  # of a period; a switch that is due on a sample must not miss it by rounding
 
@@ -16,8 +16,13 @@ _ON_TIME = 1e-9  # of a period; a switch that is due on a sample must not miss i
 _PRBS_BITS, _PRBS_TAP = 11, 2
 
 
-def input_table(plan: Plan, inputs: Mapping[str, float], seed: tuple[int, ...]) -> Array:
-    """Time in row 0, then a row per input. `inputs` holds their values before any block."""
+def input_table(
+    plan: Plan, inputs: Mapping[str, float], seed: tuple[int, ...], moments: Moments | None = None
+) -> Array:
+    """Time in row 0, then a row per input. `inputs` holds their values before any block.
+
+    With `moments`, it is at those. Only a replayed input changes between the samples.
+    """
     moves: dict[str, list[int]] = {name: [] for name in inputs}
     additions: dict[str, list[Placed]] = {name: [] for name in inputs}
     for number, placed in enumerate(plan.blocks):
@@ -28,14 +33,34 @@ def input_table(plan: Plan, inputs: Mapping[str, float], seed: tuple[int, ...]) 
         elif number in plan.replays:
             for name in plan.replays[number].tags:
                 moves[name].append(number)
-    drive = np.empty((1 + len(inputs), len(plan.time)))
-    drive[0] = plan.time
+    time, held = (moments.time, np.cumsum(moments.ticks) - 1) if moments else (plan.time, slice(None))
+    drive = np.empty((1 + len(inputs), len(time)))
+    drive[0] = time
     for row, (name, value) in zip(drive[1:], inputs.items(), strict=True):
-        row[:] = value
-        _move(row, name, plan, moves[name])
+        sampled = np.full(len(plan.time), float(value))
+        _move(sampled, name, plan, moves[name])
+        row[:] = sampled[held]
+        if moments:
+            _replay_between(row, name, plan, moves[name], moments)
         if additions[name]:
-            _add(row, name, plan, additions[name], seed)
+            _add(added := np.zeros(len(plan.time)), name, plan, additions[name], seed)
+            row += added[held]
     return drive
+
+
+def _replay_between(row: Array, name: str, plan: Plan, numbers: list[int], moments: Moments) -> None:
+    """From each replay's beginning until the next block that moves the input."""
+    begins = [
+        plan.blocks[n].begin if n in plan.replays else plan.time[plan.sample(plan.blocks[n].begin)]
+        for n in numbers
+    ]
+    firsts = moments.time.searchsorted(np.array(begins) - SAME_TIME * plan.sample_time).tolist()
+    for number, first, last in zip(numbers, firsts, [*firsts[1:], len(row)], strict=False):
+        if replay := plan.replays.get(number):
+            due = (moments.time + moments.slack)[first:last]
+            row[first:last] = replay.values_at(
+                name, np.minimum(due, replay.end + SAME_TIME * plan.sample_time)
+            )
 
 
 def is_random(plan: Plan) -> bool:
@@ -55,10 +80,9 @@ def _move(row: Array, name: str, plan: Plan, numbers: list[int]) -> None:
             row[span] = row[first] + (block.to - row[first]) * share
         else:
             replay = plan.replays[number]
-            tag = replay.tags[name]
-            good = ~np.isnan(tag.values)
-            due = np.minimum(time + plan.slack, replay.end + SAME_TIME * plan.sample_time) - replay.shift
-            row[span] = tag.values[good][np.maximum(tag.time[good].searchsorted(due, "right") - 1, 0)]
+            row[span] = replay.values_at(
+                name, np.minimum(time + plan.slack, replay.end + SAME_TIME * plan.sample_time)
+            )
 
 
 def _add(row: Array, name: str, plan: Plan, additions: list[Placed], seed: tuple[int, ...]) -> None:

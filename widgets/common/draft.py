@@ -10,8 +10,9 @@ from PySide6.QtCore import QObject, Signal
 
 from tunewright.base.errors import CaseError
 from tunewright.case.datasets import case_data
-from tunewright.case.edits import Content, defined_names, list_at, put, table_at
+from tunewright.case.edits import Content, list_at, put, table_at
 from tunewright.case.loading import parse_toml
+from tunewright.case.names import defined_names
 from tunewright.case.rewriting import rewrite
 from tunewright.case.schema import Case, relative_path
 from tunewright.runs.checking import from_text, prepare
@@ -76,14 +77,23 @@ class Draft(QObject):
     def relative(self, path: Path) -> str:
         return relative_path(path, self.path.parent)
 
+    def _defined(self, plants: list[Content]) -> dict[str, bool]:
+        """Each signal, and whether it is a state. Those of a sound case are named stage by stage."""
+        defined = {name: is_state for plant in plants for name, is_state in defined_names(plant).items()}
+        for plant in (self.case.plant, self.case.model) if self.case else ():
+            if plant and plant.equations:
+                defined = {
+                    name: each
+                    for name, each in defined.items()
+                    if plant.system.stages_of(name) in ([], [name])
+                }
+                defined |= {name: name in plant.system.rates for name in plant.system.signals}
+        return defined
+
     def names(self, kind: str) -> list[str]:
         """What a field can be set to. Several kinds may be given, joined by +."""
         plants = [table_at(self.content, role) for role in ("plant", "model")]
-        defined = {
-            name: is_state
-            for p in plants
-            for name, is_state in defined_names(str(p.get("equations", ""))).items()
-        }
+        defined = self._defined(plants)
         known = {
             "parameters": [name for plant in plants for name in table_at(plant, "parameters")],
             "inputs": [name for plant in plants for name in table_at(plant, "inputs")],

@@ -13,29 +13,44 @@ from PySide6.QtGui import (
     QPaintEvent,
     QResizeEvent,
     QSyntaxHighlighter,
+    QTextBlock,
     QTextCharFormat,
     QTextCursor,
     QTextFormat,
 )
 from PySide6.QtWidgets import QCompleter, QPlainTextEdit, QTextEdit, QWidget
 
-from tunewright.equations.syntax import NAME, RESERVED, SIGNATURES
+from tunewright.equations.syntax import NAME
+from tunewright.equations.words import FUNCTIONS, PHRASES, explanation
 from widgets.common.theme import colours, tinted
 
 _PARTS = re.compile(rf"(?P<quiet>#.*)|(?P<name>{NAME})|(?P<good>[\d.]+(?:[eE][-+]?\d+)?)")
-_WORDS = (*SIGNATURES, *RESERVED)
+_WORDS = (*FUNCTIONS, *PHRASES, "in")
 _GUTTER = 36
 
 
 class _Highlighter(QSyntaxHighlighter):
     given: frozenset[str] = frozenset()
+    defined: frozenset[str] = frozenset()
 
     def highlightBlock(self, text: str) -> None:
         for match in _PARTS.finditer(text):
             tone = match.lastgroup or ""
             if tone == "name":
-                tone = "accent" if match[0] in _WORDS else "warning" if match[0] in self.given else "text"
+                is_call = text[match.end() :].lstrip().startswith("(")
+                is_word = match[0] in _WORDS and (is_call or match[0] not in self.given | self.defined)
+                tone = "accent" if is_word else "warning" if match[0] in self.given else "text"
             self.setFormat(match.start(), len(match[0]), QColor(getattr(colours(), tone)))
+
+
+def _underline(block: QTextBlock, span: tuple[int, int]) -> QTextEdit.ExtraSelection:
+    style, cursor, mark = QTextCharFormat(), QTextCursor(block), QTextEdit.ExtraSelection()
+    style.setUnderlineStyle(QTextCharFormat.UnderlineStyle.WaveUnderline)
+    style.setUnderlineColor(QColor(colours().danger))
+    cursor.setPosition(block.position() + span[0])
+    cursor.setPosition(block.position() + span[1], QTextCursor.MoveMode.KeepAnchor)
+    mark.format, mark.cursor = style, cursor
+    return mark
 
 
 class _Gutter(QWidget):
@@ -64,6 +79,7 @@ class EquationEditor(QPlainTextEdit):
     """`edited` comes when typing pauses. Undo belongs to the whole case, not to this editor."""
 
     edited = Signal(str)
+    explained = Signal(str)  # the word at the cursor, or the function around it; empty if there is none
 
     def __init__(self) -> None:
         super().__init__(undoRedoEnabled=False, tabChangesFocus=True)
@@ -77,6 +93,8 @@ class EquationEditor(QPlainTextEdit):
         self.completer = QCompleter(self._words, self)
         self.completer.setWidget(self)
         self.completer.activated.connect(self._complete)
+        self.completer.highlighted.connect(self._explain)
+        self.cursorPositionChanged.connect(lambda: self._explain(self._word_here()))
         self._pause = QTimer(self, singleShot=True, interval=400)
         self._pause.timeout.connect(self.flush)
         self.textChanged.connect(self._pause.start)
@@ -91,8 +109,9 @@ class EquationEditor(QPlainTextEdit):
             (cursor := self.textCursor()).setPosition(min(position, len(text)))
             self.setTextCursor(cursor)
             self.verticalScrollBar().setValue(scroll)
-        if self._highlighter.given != frozenset(given):
-            self._highlighter.given = frozenset(given)
+        names = frozenset(given), frozenset(defined).intersection(_WORDS)
+        if (self._highlighter.given, self._highlighter.defined) != names:
+            self._highlighter.given, self._highlighter.defined = names
             self._highlighter.rehighlight()
 
     def flush(self) -> None:
@@ -100,7 +119,8 @@ class EquationEditor(QPlainTextEdit):
             self._given = text
             self.edited.emit(text)
 
-    def mark_error(self, line: int | None) -> None:
+    def mark_error(self, line: int | None, cause: str = "") -> None:
+        """Tint the line, and underline what the cause quotes."""
         self.error_line, marks = line, []
         if line and (block := self.document().findBlockByNumber(line - 1)).isValid():
             style = QTextCharFormat()
@@ -110,8 +130,28 @@ class EquationEditor(QPlainTextEdit):
             cursor.movePosition(QTextCursor.MoveOperation.EndOfBlock, QTextCursor.MoveMode.KeepAnchor)
             marks.append(mark := QTextEdit.ExtraSelection())
             mark.format, mark.cursor = style, cursor
+            quoted = re.search(r"'([^'\[]+)[^']*'|(\w+)\(\)", cause)
+            word = re.escape(quoted[1] or quoted[2]) if quoted else ""
+            if word and (found := re.search(rf"(?<!\w){word}(?!\w)", block.text())):
+                marks.append(_underline(block, found.span()))
         self.setExtraSelections(marks)
         self._gutter.update()
+
+    def _word_here(self) -> str:
+        cursor = self.textCursor()
+        text, place = cursor.block().text().partition("#")[0], cursor.positionInBlock()
+        calls: list[str] = []
+        for match in re.finditer(rf"({NAME})?\s*\(|\)|({NAME})", text):
+            word = match[1] or match[2] or ""
+            if match.start() <= place <= match.start() + len(word) and explanation(word):
+                return word
+            if match.end() > place:
+                break
+            calls = calls[:-1] if match[0] == ")" else [*calls, word] if match[0].endswith("(") else calls
+        return next((word for word in reversed(calls) if word), "")
+
+    def _explain(self, word: str) -> None:
+        self.explained.emit("    ".join(explanation(word) or ()))
 
     def _stem(self) -> str:
         cursor = self.textCursor()
@@ -142,6 +182,7 @@ class EquationEditor(QPlainTextEdit):
                     0, 0, 200, 0
                 )
             )
+            self._explain(self.completer.currentCompletion())
         else:
             popup.hide()
 

@@ -5,8 +5,10 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
 
-from tunewright.case.edits import Content, defined_names, put, rename_quantity, table_at, undefined_names
+from tunewright.case.edits import Content, put, rename_quantity, table_at
+from tunewright.case.names import defined_names, undefined_names
 from tunewright.case.schema import Plant
+from tunewright.equations.stages import family_of
 from tunewright.plants.interface import Offered, PlantKind
 from tunewright.plants.kinds import COMMON_KEYS, PLANT_KINDS, kind_for_file
 from widgets.common.basics import button, caption, file_to_open, label, panel, row, scrolling
@@ -23,8 +25,8 @@ _EXAMPLE = (
     "der(level) = (inflow - outflow)/area\ny = tf(delay(u, 2), [gain], [10, 1])\nu = pid(r, y, kp=Kp, ti=Ti)"
 )
 _HELP = (
-    "One equation a line, in any order: name = …, or der(name) = … for a state. tf(u, num, den) is a transfer "
-    "function, delay(u, length) a dead time, pid(r, y, kp, ti, td, lo, hi, bias) a controller."
+    "One equation a line, in any order, such as tau*der(y) = K*u - y. Ctrl+Space lists the functions: dead times, "
+    "controllers, valves, tables and more."
 )
 
 
@@ -39,40 +41,34 @@ class PlantPage(Page):
     role = "plant"
 
     def build(self) -> None:
-        self.form = Form(Plant, self.draft.names, ("kind", "time_unit", "sample_time"), helps=False)
+        self.form = Form(
+            Plant, self.draft.names, ("kind", "time_unit", "sample_time", "start_at"), helps=False
+        )
         self.form.edited.connect(self._take_setting)
         self.form.refused.connect(self.refusal.say)
-        outer = {key for kind in PLANT_KINDS.values() for key in kind.keys} - {"equations", "start"} | {
-            "calibration"
-        }
+        outer = {key for kind in PLANT_KINDS.values() for key in kind.keys} - {
+            "equations",
+            "start",
+            "start_at",
+        } | {"calibration"}
         self.source = self.bind(Form(Plant, self.draft.names, outer), self.role)
         self.choose_file = button("Choose the file…", self._choose_file, "folder")
         self.browse = button("Browse its variables…", self._browse)
-        self.editor = EquationEditor()
-        self.editor.setPlaceholderText(_EXAMPLE)
-        self.editor.edited.connect(lambda text: self.draft.put((self.role, "equations"), text, merges=True))
-        self.new_names = label(tone="warning")
-        self.declare = {
-            table: button(f"Add as {table[:-1]}", lambda: None) for table in ("parameters", "inputs")
-        }
-        for table, made in self.declare.items():
-            made.setMenu(menu := QMenu(made))
-            menu.aboutToShow.connect(partial(self._offer_names, table, menu))
-        self.undeclared = QWidget()
-        self.undeclared.setLayout(bar := row(self.new_names, *self.declare.values()))
-        bar.setStretch(0, 1)
         value = Field("value", "Value")
         self.grids = {
             table: self.grid([_NAME, value, _UNIT, _TUNE], partial(self._take_values, table), f"Add {what}…")
             for table, what in (("parameters", "a parameter"), ("inputs", "an input"))
         }
         start = Field(
-            "start", "Start value", (float, str), "A number, or a formula of parameters. States only."
+            "start",
+            "Start value",
+            (float, str),
+            "A number, or a formula of parameters and the stage i. For a steady start or an implicit equation, a first guess.",
         )
         fixed = [Field(key, key.capitalize(), (str,), is_fixed=True) for key in ("name", "kind")]
         self.signals = self.grid([*fixed, start, _UNIT], self._take_signals)
         self.tabs = QTabWidget()
-        self.tabs.addTab(panel(self.editor, self.undeclared, label(_HELP, "quiet")), "Equations")
+        self.tabs.addTab(self._build_equations(), "Equations")
         self.tabs.addTab(
             panel(
                 self.grids["parameters"], label("Constants. Tick those that the engine may tune.", "quiet")
@@ -90,17 +86,37 @@ class PlantPage(Page):
         self.body.addWidget(self.form)
         self.body.addWidget(self.tabs, 1)
 
+    def _build_equations(self) -> QWidget:
+        self.editor = EquationEditor()
+        self.editor.setPlaceholderText(_EXAMPLE)
+        self.editor.edited.connect(lambda text: self.draft.put((self.role, "equations"), text, merges=True))
+        self.hint = label(_HELP, "quiet")
+        self.hint.setMinimumHeight(2 * self.hint.fontMetrics().lineSpacing())
+        self.editor.explained.connect(lambda text: self.hint.setText(text or _HELP))
+        self.new_names = label(tone="warning")
+        self.declare = {
+            table: button(f"Add as {table[:-1]}", lambda: None) for table in ("parameters", "inputs")
+        }
+        for table, made in self.declare.items():
+            made.setMenu(menu := QMenu(made))
+            menu.aboutToShow.connect(partial(self._offer_names, table, menu))
+        self.undeclared = QWidget()
+        self.undeclared.setLayout(bar := row(self.new_names, *self.declare.values()))
+        bar.setStretch(0, 1)
+        return panel(self.editor, self.undeclared, self.hint)
+
     def refresh(self) -> None:
         plant, error = self.draft.table(self.role), self.draft.error
         equations = str(plant.get("equations", ""))
-        defined = defined_names(equations) | dict.fromkeys(
+        defined = defined_names(plant) | dict.fromkeys(
             plant["outputs"] if isinstance(plant.get("outputs"), list) else (), False
         )
         self._show_source(plant)
         self.form.show_values(plant)
         self.editor.show_text(equations, self.draft.names("parameters+inputs"), list(defined))
-        self.editor.mark_error(error.line if error and error.key == (self.role, "equations") else None)
-        missing = undefined_names(plant)
+        own = error if error and error.key == (self.role, "equations") else None
+        self.editor.mark_error(own and own.line, own.cause if own else "")
+        missing = undefined_names(plant) if error else []
         self.undeclared.setVisible(bool(missing))
         self.new_names.setText(f"Not defined: {', '.join(missing[:12])}")
         self._show_values(plant, defined)
@@ -110,6 +126,7 @@ class PlantPage(Page):
         if "equations" not in kind.keys and self.tabs.currentIndex() == 0:
             self.tabs.setCurrentIndex(self.tabs.count() - 1)
         self.tabs.setTabVisible(0, "equations" in kind.keys)
+        self.form.show_only({*COMMON_KEYS, *kind.keys})
         self.source.show_only({*kind.keys, "calibration"})
         self.source.show_values(plant)
         self.choose_file.setVisible(bool(kind.file_suffix))
@@ -126,7 +143,7 @@ class PlantPage(Page):
         start = table_at(plant, "start")
         kinds = {name: "state" if is_state else "signal" for name, is_state in defined.items()}
         kinds |= {
-            name: "gone"
+            name: "stage" if family_of(name) in kinds else "gone"
             for name in (*start, *units)
             if name not in {*kinds, *self.draft.names("parameters+inputs")}
         }

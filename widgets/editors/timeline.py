@@ -12,7 +12,7 @@ from tunewright.case import blocks
 from tunewright.case.schema import Case
 from tunewright.engine.trends import time_label
 from tunewright.sequences.inputs import input_table
-from tunewright.sequences.plan import plan_sequence
+from tunewright.sequences.planning import plan_sequence
 from widgets.common.trends.pane import pg
 from widgets.common.trends.stack import ChartStack
 from widgets.editors.block_list import Place

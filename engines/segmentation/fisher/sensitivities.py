@@ -21,6 +21,7 @@ _FORMULA_STEP = 1e-6  # for start values and inputs, which are plain formulas
 _EXACT_STEP = 1e-4  # for a simulator whose results are smooth
 _ROUGH_STEP = 5e-3  # another simulator's tolerances would drown a shorter one
 _SWITCH_STEP = 1e-2  # it must move a switch by whole samples
+_SWITCHING = ("compare", "floor", "sign", "mod", "hysteresis", "stiction")
 
 
 @lru_cache(maxsize=4)
@@ -74,7 +75,7 @@ class Model:
         system = self.plant.system
         steady = {*system.inputs, "time", *system.parameters} - {*self.names}
         parts = (part for node in (system.rates | system.formulas).values() for part in node.walk())
-        return any(part.kind == "compare" and not steady.issuperset(part.names()) for part in parts)
+        return any(part.kind in _SWITCHING and not steady.issuperset(part.names()) for part in parts)
 
     def _obstacle(self) -> str:
         plant = self.plant
@@ -84,6 +85,10 @@ class Model:
             return "the model has a switch, whose moving a derivative would miss"
         if not set(self.signals) <= set(plant.system.signals):
             return "an input is measured"
+        if plant.start_at == "steady":
+            return "the model starts at its steady state"
+        if Solver(plant).needs_events:
+            return "the model has switches, valves or implicit equations"
         if Solver(plant).graph.rate.n_instructions() * len(self.names) > _MOST_INSTRUCTIONS:
             return "the model is large"
         return ""
@@ -94,6 +99,8 @@ class Model:
         tracer = Tracer(case, self.context.access)
         with closing(tracer.backend):
             (trace,) = self._run(tracer, [{}], self.plant.signals)
+            if trace.fine:
+                self.inexact = self.inexact or "the data has rows between the samples"
             slopes = None if self.inexact else self._exact(test, trace)
             if slopes is None:
                 self.inexact = self.inexact or "the derivatives are undefined somewhere"
@@ -170,7 +177,7 @@ class Model:
         every = np.arange(len(graph.system.signals))
         solution = explicit.solve(graph, [job], every, cancel)[0] or implicit.solve(graph, job, every, cancel)
         self.simulations += 1
-        if solution.signals is None or solution.failure or not np.isfinite(solution.signals).all():
+        if solution is None or solution.signals is None or not np.isfinite(solution.signals).all():
             return None
         blocks = solution.signals.reshape(len(self.names), len(chosen), -1)
         return [dict(zip(self.signals, block, strict=True)) for block in blocks]

@@ -4,11 +4,9 @@ from typing import NamedTuple
 
 from engines.segmentation.bands import row_times
 from engines.segmentation.fisher.settings import FisherSettings
-from tunewright.kit.cases import case_data, judged_sequences
+from tunewright.kit.cases import FITTING_KINDS, case_data, judged_sequences
 from tunewright.kit.contract import Case, CaseError, Column, require, require_plant
 from tunewright.kit.plants import kind_of
-
-_FITS = ("mse", "rmse", "mae", "ise", "iae", "itse", "itae")  # the measures that match a signal row by row
 
 
 class Subject(NamedTuple):
@@ -31,7 +29,7 @@ def _fits(case: Case) -> list[_Fit]:
         _Fit(name, measure.reference.data, index)
         for name, measure in case.measures.items()
         if isinstance(measure.reference, Column)
-        and measure.kind in _FITS
+        and measure.kind in FITTING_KINDS
         and measure.weight
         and not measure.reference.validation
         for index in judged_sequences(case, measure)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tunewright.base.arrays import Array
-from tunewright.equations.syntax import DERIVATIVE_FILTER
+from tunewright.equations.words import DERIVATIVE_FILTER
 from tunewright.loops.model import ProcessModel
 from tunewright.loops.pid import Pid
 from tunewright.plants.interface import LoopResponse

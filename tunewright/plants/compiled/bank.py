@@ -1,12 +1,12 @@
 """Copies of a plant that go forward a little at a time, on the compiled loop: for MPC and the estimators."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from tunewright.base.arrays import ROUNDING, Array
-from tunewright.base.errors import RunError
+from tunewright.plants.compiled.adaptive.bank import AdaptiveBank
 from tunewright.plants.compiled.explicit import aligned, delay_tables
 from tunewright.plants.compiled.kernel import DIVERGED
 from tunewright.plants.compiled.lowering import LANES
@@ -21,6 +21,7 @@ _OWN_FLOOR, _SHARED_FLOOR = (
 _STRICT_SUBSTEPS, _LOOSEST = 8, 1e-2  # with more substeps the demand eases, down to this share of the scale
 
 _MOST_SUBSTEPS = 4096
+_TOLERANCE = 3e-5
 
 
 class Bank:
@@ -30,7 +31,12 @@ class Bank:
     """
 
     def __init__(
-        self, solver: Solver, count: int, names: Sequence[str], samples: int = 1, tolerance: float = 3e-5
+        self,
+        solver: Solver,
+        count: int,
+        names: Sequence[str],
+        samples: int = 1,
+        tolerance: float = _TOLERANCE,
     ) -> None:
         """`tolerance` is the share of a state's range that one step's error estimate may come to."""
         self._tolerance = tolerance
@@ -39,15 +45,14 @@ class Bank:
         self.work = aligned(self._groups * kernel.workspace_size).reshape(self._groups, -1, LANES)
         self.drive = np.zeros((self._groups * LANES, 1 + len(solver.system.inputs), samples))
         self.out = np.zeros((self._groups * LANES, len(names), samples))
-        signals = {name: i for i, name in enumerate(solver.system.signals)}
-        self._chosen = np.array([self._regions["signals"].start + signals[name] for name in names], np.int64)
+        self._chosen = (self._regions["signals"].start + solver.places_of(names)).astype(np.int64)
         self._drives = np.array([each.ctypes.data for each in self.drive], np.uintp).reshape(-1, LANES)
         self.lanes = np.minimum(
             np.arange(self._groups * LANES), count - 1
         )  # spare lanes repeat the last copy
         self._lane_table = self.lanes.reshape(-1, LANES)
         self._views = {name: self.work[:, rows] for name, rows in self._regions.items()}
-        self.sample, self.substeps = 0, 1
+        self.sample, self.substeps, self.failure = 0, 1, ""
         self._lengths: tuple[float, ...] = ()
         self._history = np.zeros((self._groups, 0, LANES))
         self._tables: list[Array] = []
@@ -86,22 +91,19 @@ class Bank:
 
     def start(self, values: Mapping[str, float], start: Mapping[str, float | str]) -> None:
         """At time 0, with the parameters and inputs of `values`."""
-        job = self._job(values, start)
+        job = self.solver.endless_job(values, start)
         self.work[:], self.sample, self._calls = 0, 0, []
         for region in ("states", "lowest", "highest"):
             self.put(region, job.start)
         self.put("parameters", job.parameters)
+        if job.memory.size:
+            self.put("memory", job.memory)
         self.drive[:, 1:] = np.array([values[name] for name in self.solver.system.inputs])[:, None]
         self._lay_out(job.lengths, 1, job.before)
 
-    def _job(self, values: Mapping[str, float], start: Mapping[str, float | str]) -> Any:
-        if isinstance(job := self.solver.job(values, start, np.broadcast_to(0.0, (1, 10**6))), str):
-            raise RunError(f"The model cannot be simulated: {job}.")
-        return job
-
     def set_dead_times(self, values: Mapping[str, float]) -> None:
         """For every copy, as these parameters make them."""
-        if (lengths := self._job(values, {}).lengths) != self._lengths:
+        if (lengths := self.solver.endless_job(values, {}, may_settle=False).lengths) != self._lengths:
             self._lay_out(lengths, self.substeps)
 
     def _history_times(self, size: int) -> tuple[Array, Array]:
@@ -198,7 +200,7 @@ class Bank:
             saved = saved[0], self._history.copy()
 
     def _is_accurate(self) -> bool:
-        """The demand eases as steps get short, or a switch inside a step would never meet it."""
+        """The demand eases as steps get short, or a corner inside a step would never meet it."""
         if self.sample % _SCALE_KEPT and (self._views["worst"] <= self._allowed).all():
             return True
         low, high = self._views["lowest"], self._views["highest"]
@@ -206,3 +208,12 @@ class Bank:
         scale = high - low + _OWN_FLOOR * size + _SHARED_FLOOR * size.max(initial=1e-200)
         self._allowed = min(self._tolerance * max(1, self.substeps / _STRICT_SUBSTEPS) ** 4, _LOOSEST) * scale
         return bool((self._views["worst"] <= self._allowed).all())
+
+
+def open_bank(
+    solver: Solver, count: int, names: Sequence[str], samples: int = 1, tolerance: float = _TOLERANCE
+) -> Bank:
+    """On the integrator that the plant needs."""
+    if solver.needs_events:
+        return cast(Bank, AdaptiveBank(solver, count, names, samples))
+    return Bank(solver, count, names, samples, tolerance)

@@ -39,6 +39,7 @@ class Attempt(NamedTuple):
     is_accurate: bool
     has_crossed_pole: bool
     final: dict[str, Array]
+    extremes: tuple[Array, Array]
 
 
 def solve(graph: Graph, jobs: Sequence[Job], chosen: Indices, cancel: CancelFlag) -> list[Solution | None]:
@@ -62,8 +63,7 @@ def solve(graph: Graph, jobs: Sequence[Job], chosen: Indices, cancel: CancelFlag
                         attempt.signals[:, : job.samples], final=attempt.final, effort=2 * substeps - 1
                     )
             elif _diverge_alike(attempt, coarser):
-                when = job.drive[0, attempt.sound]
-                solutions[i] = Solution(None, f"the simulation diverged at time {when:g}")
+                solutions[i] = Solution(None, _divergence(graph, job, attempt))
             if solutions[i] is not None and attempt.has_crossed_pole:
                 # Even steps can all leap a narrow pole alike, such as that of S/(Ks + S) when S runs out.
                 solutions[i] = None
@@ -78,6 +78,12 @@ def solve(graph: Graph, jobs: Sequence[Job], chosen: Indices, cancel: CancelFlag
     return solutions
 
 
+def _divergence(graph: Graph, job: Job, attempt: Attempt) -> str:
+    sizes = np.abs(attempt.extremes).max(axis=0)
+    culprit = graph.system.state_label(int(sizes.argmax())) if sizes.size else "a controller's output"
+    return f"the simulation diverged at time {job.drive[0, attempt.sound]:g}: {culprit} grew without bound"
+
+
 def _agree(fine: Attempt, coarse: Attempt | None, samples: int, substeps: int) -> bool:
     if coarse is None or coarse.sound < samples:
         return False
@@ -86,7 +92,7 @@ def _agree(fine: Attempt, coarse: Attempt | None, samples: int, substeps: int) -
         return (
             fine.is_accurate or substeps >= _TRUSTED_SUBSTEPS
         )  # sound states with an undefined signal: the caller names it
-    # A switch inside a step converges only to first order, so the demand eases as steps get short.
+    # A corner inside a step converges slowly, so the demand eases as steps get short.
     tolerance = min(_LOOSEST, _AGREEMENT * max(1, substeps / _STRICT_SUBSTEPS))
     return bool((np.abs(a - b).max(axis=1) <= tolerance * _scale(a.min(axis=1), a.max(axis=1))).all())
 
@@ -123,6 +129,8 @@ def march(
     start = np.array([job.start for job in lanes]).T
     for region in ("states", "settled", "lowest", "highest"):
         work[regions[region]] = start
+    if jobs[0].memory.size:
+        work[regions["memory"]] = np.array([job.memory for job in lanes]).T
 
     pieces, timing = delay_tables(
         [job.lengths for job in lanes], [job.before for job in lanes], substeps, graph.sample_time
@@ -157,6 +165,7 @@ def march(
             bool(is_accurate[i]),
             bool(crossed[i]),
             {name: work[regions[name], i] for name in ARGUMENTS},
+            (work[regions["lowest"], i], work[regions["highest"], i]),
         )
         for i in range(len(jobs))
     ]

@@ -78,6 +78,7 @@ class _March:
         self.graph, self.job, self.stretch = graph, job, _STRETCH
         self.now = now = {name: np.zeros(graph.size(name)) for name in ARGUMENTS}
         now["states"][:], now["parameters"][:] = job.start, job.parameters
+        now["memory"][: len(job.memory)] = job.memory
         delays = graph.system.elements("delay").values()
         substeps = 1 if all(graph.system.is_held(d.args[0]) for d in delays) else _HISTORY_SUBSTEPS
         self.pieces = len(cut_points(job.lengths, substeps)) - 1
@@ -153,7 +154,7 @@ class _March:
                 self.stretch = 1  # from here on, to find where it fails
         return list(self.cross(drive[0, k], dt, 1))
 
-    def run(self, chosen: Indices, cancel: CancelFlag) -> Solution:
+    def run(self, chosen: Indices, cancel: CancelFlag) -> Solution | None:
         now, drive = self.now, self.job.drive
         out = np.empty((len(chosen), self.job.samples))
         ahead: list[Array] = []
@@ -165,7 +166,7 @@ class _March:
             self.sample()
             now["memory"][:], out[:, k] = self.moved, self.signals[chosen]
             if not np.abs(now["states"]).sum() + np.abs(self.moved).sum() < DIVERGED:
-                return Solution(None, f"the simulation diverged or became undefined at time {drive[0, k]:g}")
+                return None
             if k + 1 == self.job.samples:
                 break
             try:
@@ -175,14 +176,11 @@ class _March:
                 ahead = ahead or self.cross_ahead(k)
                 now["states"][:] = ahead.pop()
             except RuntimeError:
-                return Solution(
-                    None,
-                    f"the equations cannot be solved past time {drive[0, k]:g}: a value runs away or is "
-                    "undefined (such as a division by zero, or the root of a negative number)",
-                )
+                return None
         return Solution(out, final=now, effort=_EFFORT)
 
 
-def solve(graph: Graph, job: Job, chosen: Indices, cancel: CancelFlag) -> Solution:
+def solve(graph: Graph, job: Job, chosen: Indices, cancel: CancelFlag) -> Solution | None:
+    """None if a value ran away or became undefined."""
     with np.errstate(all="ignore"):
         return _March(graph, job).run(chosen, cancel)

@@ -15,6 +15,7 @@ def _register(c_functions: Iterable[str]) -> None:
     """Hand LLVM the addresses itself, since its own search differs between platforms."""
     library = ctypes.CDLL({"win32": "ucrtbase", "darwin": "libm.dylib"}.get(sys.platform, "libm.so.6"))
     symbols = {f"tunewright_{name}": getattr(library, name) for name in c_functions}
+    symbols["floor"] = library.floor  # what LLVM calls on a processor that cannot round by itself
     if sys.platform == "win32":
         symbols["__chkstk"] = ctypes.CDLL("ntdll")["__chkstk"]  # called by functions with large frames
     for name, function in symbols.items():
@@ -25,7 +26,7 @@ class MachineCode:
     """Calling it releases the GIL."""
 
     def __init__(
-        self, source: str, entry: str, argument_types: list[Any], c_functions: Iterable[str]
+        self, source: str, entry: str, argument_types: list[Any], c_functions: Iterable[str] = ()
     ) -> None:
         with _LOCK:
             llvm.initialize_native_target()
@@ -44,4 +45,5 @@ class MachineCode:
             passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(1)))
             self._engine = llvm.create_mcjit_compiler(module, machine)
             self._engine.finalize_object()
-            self.call = ctypes.CFUNCTYPE(None, *argument_types)(self._engine.get_function_address(entry))
+            self.address = self._engine.get_function_address(entry)
+            self.call = ctypes.CFUNCTYPE(None, *argument_types)(self.address)

@@ -9,7 +9,7 @@ from tunewright.plants.interface import Access, Backend, PlantKind, Start, Stepp
 
 
 class Equations(PlantKind):
-    keys = frozenset({"equations", "start"})
+    keys = frozenset({"equations", "start", "start_at"})
     steps_by_sample = saves_state = gives_slopes = repeats_exactly = True
 
     def check(self, case: Case, plant: Plant) -> None:

@@ -21,7 +21,14 @@ _CHUNK = 400
 
 _ARITHMETIC = {ca.OP_ADD: "fadd", ca.OP_SUB: "fsub", ca.OP_MUL: "fmul", ca.OP_DIV: "fdiv"}
 _COMPARISONS = {ca.OP_LT: "olt", ca.OP_LE: "ole", ca.OP_EQ: "oeq", ca.OP_NE: "une"}
-_INTRINSICS = {ca.OP_SQRT: "sqrt", ca.OP_FABS: "fabs", ca.OP_FMIN: "minnum", ca.OP_FMAX: "maxnum"}
+_INTRINSICS = {
+    ca.OP_SQRT: "sqrt",
+    ca.OP_FABS: "fabs",
+    ca.OP_FMIN: "minnum",
+    ca.OP_FMAX: "maxnum",
+    ca.OP_FLOOR: "floor",
+    ca.OP_COPYSIGN: "copysign",
+}
 C_FUNCTIONS = {
     ca.OP_LOG: "log",
     ca.OP_SIN: "sin",
@@ -45,7 +52,8 @@ def whole(value: int) -> str:
 class Code:
     """The body of one LLVM function."""
 
-    def __init__(self) -> None:
+    def __init__(self, lanes: int = LANES) -> None:
+        self.lanes, self.real, self.truth = lanes, f"<{lanes} x double>", f"<{lanes} x i1>"
         self.lines: list[str] = []
         self.counters: list[str] = []
 
@@ -61,37 +69,39 @@ class Code:
         return name
 
     def math(self, operation: str, a: str, b: str) -> str:
-        return self.let(f"{operation} {REAL} {a}, {b}")
+        return self.let(f"{operation} {self.real} {a}, {b}")
 
     def index(self, operation: str, a: str | int, b: str | int) -> str:
         return self.let(f"{operation} i64 {a}, {b}")
 
     def intrinsic(self, name: str, *args: str) -> str:
-        return self.let(f"call {REAL} @llvm.{name}.v{LANES}f64({', '.join(f'{REAL} {a}' for a in args)})")
+        return self.let(
+            f"call {self.real} @llvm.{name}.v{self.lanes}f64({', '.join(f'{self.real} {a}' for a in args)})"
+        )
 
     def choose(self, test: str, a: str, b: str) -> str:
-        return self.let(f"select {TRUTH} {test}, {REAL} {a}, {REAL} {b}")
+        return self.let(f"select {self.truth} {test}, {self.real} {a}, {self.real} {b}")
 
     def extreme(self, comparison: str, a: str, b: str) -> str:
         """`a` if the comparison holds, else `b`, also when either is NaN."""
         return self.choose(self.math(f"fcmp {comparison}", a, b), a, b)
 
-    def address(self, base: str, index: str | int, kind: str = REAL) -> str:
-        return self.let(f"getelementptr inbounds {kind}, ptr {base}, i64 {index}")
+    def address(self, base: str, index: str | int, kind: str = "") -> str:
+        return self.let(f"getelementptr inbounds {kind or self.real}, ptr {base}, i64 {index}")
 
-    def load(self, index: str | int, base: str = "%w", kind: str = REAL) -> str:
-        return self.let(f"load {kind}, ptr {self.address(base, index, kind)}, align 8")
+    def load(self, index: str | int, base: str = "%w", kind: str = "") -> str:
+        return self.let(f"load {kind or self.real}, ptr {self.address(base, index, kind)}, align 8")
 
-    def store(self, value: str, index: str | int, base: str = "%w", kind: str = REAL) -> None:
-        self.do(f"store {kind} {value}, ptr {self.address(base, index, kind)}, align 8")
+    def store(self, value: str, index: str | int, base: str = "%w", kind: str = "") -> None:
+        self.do(f"store {kind or self.real} {value}, ptr {self.address(base, index, kind)}, align 8")
 
-    def lane(self, vector: str, lane: int, kind: str = REAL) -> str:
-        return self.let(f"extractelement {kind} {vector}, i32 {lane}")
+    def lane(self, vector: str, lane: int, kind: str = "") -> str:
+        return self.let(f"extractelement {kind or self.real} {vector}, i32 {lane}")
 
-    def pack(self, scalars: list[str], kind: str = REAL) -> str:
-        vector, element = "poison", "double" if kind == REAL else "i64"
+    def pack(self, scalars: list[str], kind: str = "") -> str:
+        vector, element = "poison", "i64" if kind == WHOLE else "double"
         for lane, scalar in enumerate(scalars):
-            vector = self.let(f"insertelement {kind} {vector}, {element} {scalar}, i32 {lane}")
+            vector = self.let(f"insertelement {kind or self.real} {vector}, {element} {scalar}, i32 {lane}")
         return vector
 
     def leave_if(self, test: str) -> None:
@@ -124,11 +134,12 @@ class _Value:
 class Module:
     """Workspace regions by name, and the functions lowered so far."""
 
-    def __init__(self) -> None:
+    def __init__(self, lanes: int = LANES) -> None:
+        self.lanes = lanes
         self.regions: dict[str, slice] = {}
         self.size = 0
         self.divisors: list[int] = []  # the slot of each watched divisor's lowest value; its highest is next
-        self.setup = Code()  # what depends on the parameters alone is worked out once
+        self.setup = Code(lanes)  # what depends on the parameters alone is worked out once
         self._functions: list[tuple[str, Code]] = [
             ("internal void @setup(ptr noalias %w) noinline", self.setup)
         ]
@@ -144,7 +155,7 @@ class Module:
         They can also keep the extremes of every divisor that depends on a state.
         """
         count = function.n_instructions()
-        chunks = [Code() for _ in range(math.ceil(count / _CHUNK))]
+        chunks = [Code(self.lanes) for _ in range(math.ceil(count / _CHUNK))]
         reads, writes = function.name_in(), function.name_out()
         work: dict[int, _Value] = {}
         for i in range(count):
@@ -203,10 +214,21 @@ class Module:
             f"declare double @tunewright_{name}({'double, double' if name == 'pow' else 'double'}) memory(none)"
             for name in sorted(set(C_FUNCTIONS.values()))
         ]
-        for name, count in {"sqrt": 1, "fabs": 1, "minnum": 2, "maxnum": 2, "fmuladd": 3}.items():
-            declarations.append(f"declare {REAL} @llvm.{name}.v{LANES}f64({', '.join([REAL] * count)})")
+        for name, count in {
+            "sqrt": 1,
+            "fabs": 1,
+            "floor": 1,
+            "copysign": 2,
+            "minnum": 2,
+            "maxnum": 2,
+            "fmuladd": 3,
+        }.items():
+            vector = self.setup.real
+            declarations.append(
+                f"declare {vector} @llvm.{name}.v{self.lanes}f64({', '.join([vector] * count)})"
+            )
         return "\n".join(
-            [*declarations, _exp(), *(code.define(head) for head, code in self._functions), main]
+            [*declarations, _exp(self.lanes), *(code.define(head) for head, code in self._functions), main]
         )
 
 
@@ -219,13 +241,13 @@ def _operate(code: Code, operation: int, args: list[str]) -> str:
     if operation in _INTRINSICS:
         return code.intrinsic(_INTRINSICS[operation], *args)
     if operation in C_FUNCTIONS:
-        calls = (", ".join(f"double {code.lane(arg, lane)}" for arg in args) for lane in range(LANES))
+        calls = (", ".join(f"double {code.lane(arg, lane)}" for arg in args) for lane in range(code.lanes))
         return code.pack([code.let(f"call double @tunewright_{C_FUNCTIONS[operation]}({c})") for c in calls])
     match operation:
         case ca.OP_EXP:
-            return code.let(f"call {REAL} @vector_exp({REAL} {a})")
+            return code.let(f"call {code.real} @vector_exp({code.real} {a})")
         case ca.OP_NEG:
-            return code.let(f"fneg {REAL} {a}")
+            return code.let(f"fneg {code.real} {a}")
         case ca.OP_SQ:
             return code.math("fmul", a, a)
         case ca.OP_TWICE:
@@ -234,14 +256,21 @@ def _operate(code: Code, operation: int, args: list[str]) -> str:
             return code.math("fdiv", one, a)
         case ca.OP_NOT:
             return code.choose(code.math("fcmp oeq", a, zero), one, zero)
+        case ca.OP_SIGN:
+            return code.choose(code.math("fcmp one", a, zero), code.intrinsic("copysign", one, a), a)
+        case ca.OP_AND | ca.OP_OR:
+            second = code.choose(code.math("fcmp une", args[1], zero), one, zero)
+            return code.choose(
+                code.math("fcmp une", a, zero), *((second, zero) if operation == ca.OP_AND else (one, second))
+            )
         case ca.OP_IF_ELSE_ZERO:
             return code.choose(code.math("fcmp une", a, zero), args[1], zero)
     raise NotImplementedError(f"CasADi operation {operation} cannot be compiled")
 
 
-def _exp() -> str:
+def _exp(lanes: int) -> str:
     """exp for a whole vector, as 2**k × a Taylor series. The C library's would go lane by lane."""
-    code = Code()
+    code, wholes = Code(lanes), f"<{lanes} x i64>"
 
     def fused(a: str, b: str, c: str) -> str:
         return code.intrinsic("fmuladd", a, b, c)
@@ -257,12 +286,12 @@ def _exp() -> str:
         pairs = [terms[i : i + 2] for i in range(0, len(terms), 2)]
         terms = [fused(pair[1], power, pair[0]) if len(pair) == 2 else pair[0] for pair in pairs]
         power = code.math("fmul", power, power)
-    bits = (code.let(f"bitcast {REAL} {value} to {WHOLE}") for value in (shifted, rounder))
-    exponent = code.let(f"sub {WHOLE} {', '.join(bits)}")
-    half = code.let(f"ashr {WHOLE} {exponent}, {whole(1)}")
+    bits = (code.let(f"bitcast {code.real} {value} to {wholes}") for value in (shifted, rounder))
+    exponent = code.let(f"sub {wholes} {', '.join(bits)}")
+    half = code.let(f"ashr {wholes} {exponent}, {whole(1)}")
     result = terms[0]
-    for part in (half, code.let(f"sub {WHOLE} {exponent}, {half}")):  # two factors reach 0 and infinity
-        field = code.let(f"shl {WHOLE} {code.let(f'add {WHOLE} {part}, {whole(1023)}')}, {whole(52)}")
-        result = code.math("fmul", result, code.let(f"bitcast {WHOLE} {field} to {REAL}"))
-    code.do(f"ret {REAL} {result}")
-    return code.define(f"internal {REAL} @vector_exp({REAL} %x) alwaysinline")
+    for part in (half, code.let(f"sub {wholes} {exponent}, {half}")):  # two factors reach 0 and infinity
+        field = code.let(f"shl {wholes} {code.let(f'add {wholes} {part}, {whole(1023)}')}, {whole(52)}")
+        result = code.math("fmul", result, code.let(f"bitcast {wholes} {field} to {code.real}"))
+    code.do(f"ret {code.real} {result}")
+    return code.define(f"internal {code.real} @vector_exp({code.real} %x) alwaysinline")

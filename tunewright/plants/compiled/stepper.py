@@ -10,7 +10,7 @@ from tunewright.base.arrays import Array
 from tunewright.base.cancelling import CancelFlag
 from tunewright.case.schema import Plant
 from tunewright.equations.system import System
-from tunewright.plants.compiled.bank import Bank
+from tunewright.plants.compiled.bank import open_bank
 from tunewright.plants.compiled.solver import Solver
 from tunewright.plants.interface import Start, Stepper
 
@@ -30,7 +30,7 @@ class CompiledStepper(Stepper):
     ) -> None:
 
         solver = Solver(model, cancel, system)
-        self.bank, self.sample_time = Bank(solver, count, names, tolerance=_TOLERANCE), model.sample_time
+        self.bank, self.sample_time = open_bank(solver, count, names, tolerance=_TOLERANCE), model.sample_time
         self.values = dict.fromkeys(solver.system.inputs, 0.0) | dict(values)
         self.bank.start(self.values, start)
         self.state_names = list(solver.system.rates)
@@ -40,8 +40,8 @@ class CompiledStepper(Stepper):
         self._parameters = {
             name: self.bank.region("parameters")[:, i] for i, name in enumerate(solver.system.parameters)
         }
-        self._sizes = solver.kernel.states, solver.graph.size("memory")
-        self._has_delays = bool(solver.kernel.delays)
+        self._sizes = solver.graph.size("states"), solver.graph.size("memory")
+        self._has_delays = bool(solver.graph.size("past"))
 
     def set(self, values: Mapping[str, float | Array]) -> None:
         changed = (

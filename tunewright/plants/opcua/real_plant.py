@@ -127,7 +127,7 @@ class OnlineBackend(Backend):
         self.plant, self.real = plant, RealPlant(plant, plant.outputs, access)
 
     def run(self, requests: Sequence[Request], names: Sequence[str]) -> list[Trace]:
-        ((plan, values, _, drive, _),), real = requests, self.real
+        ((plan, values, _, drive, *_),), real = requests, self.real
         inputs, rows = dict(zip(self.plant.inputs, drive[1:], strict=True)), []
         parameters = {name: values[name] for name in self.plant.parameters}
         try:

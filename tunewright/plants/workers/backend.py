@@ -66,7 +66,7 @@ class HostedBackend(Backend):
         return client
 
     def run(self, requests: Sequence[Request], names: Sequence[str]) -> list[Trace]:
-        ((plan, values, _, drive, seed),) = requests
+        ((plan, values, _, drive, seed, _),) = requests
         inputs = dict(zip(self.plant.inputs, drive[1:], strict=True))
         task = drive[0], inputs, {name: float(values[name]) for name in self.plant.parameters}, seed
         future = self.executor.submit(

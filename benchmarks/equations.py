@@ -1,0 +1,82 @@
+"""Switches and implicit equations against scipy, the growth with stages, and the coverage of the fits' intervals.
+
+python -m benchmarks.equations [switches|stages|coverage] [FIRST_SEED]
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+import resources
+import tunewright
+from benchmarks.common import print_table, seconds
+from tools.fit_cases import NOISES, TRUTH, write_fit
+from tools.switching_cases import FAMILIES
+from tunewright.measures.evaluation import Evaluator
+from tunewright.measures.kinds import FITTING_KINDS
+
+CASES, FITS = 40, 100
+
+
+def switches(first: int, _: Path) -> None:
+    rows = []
+    for name, family in FAMILIES.items():
+        errors = np.array([family(seed).error() for seed in range(first, first + CASES)])
+        rows.append(
+            [
+                name,
+                CASES,
+                int(np.isinf(errors).sum()),
+                float(np.median(errors)),
+                float(errors.max()),
+                first + int(errors.argmax()),
+            ]
+        )
+    print_table(["Family", "Cases", "Failed", "Median error", "Worst", "Its seed"], rows)
+
+
+def stages(_: int, folder: Path) -> None:
+    text = (resources.FOLDER / "examples" / "column.toml").read_text(encoding="utf-8")
+    rows = []
+    for name, more in (("smooth", ""), ("with a switch", "alarm = x[1] > 0.5\n")):
+        for trays in (4, 40, 400):  # the first warms the compiler up
+            # The same separation at any height, so that the dynamics stay alike.
+            changed = text.replace("N = 40", f"N = {trays}").replace(
+                "feed_tray = 21", f"feed_tray = {trays // 2 + 1}"
+            )
+            changed = changed.replace("alpha = 1.5", f"alpha = {1.5 ** min(1, 40 / trays)}").replace(
+                "# Trays\n", more
+            )
+            (path := folder / "column.toml").write_text(changed, encoding="utf-8")
+            before = psutil.Process().memory_info().rss
+            first = seconds(lambda path=path: tunewright.simulate(path), 1)
+            memory = (psutil.Process().memory_info().rss - before) / 1e6
+            evaluator, gains = Evaluator(tunewright.load(path)), iter(np.linspace(10, 11, 99))
+            each = seconds(lambda e=evaluator, g=gains: list(e.evaluate([{"Kp_top": next(g)}], [0])))
+            rows += [[name, trays, first, memory, 1e3 * each]] * (trays > 4)
+    print_table(["Column", "Trays", "First simulation, s", "Memory, MB", "Each further one, ms"], rows)
+
+
+def coverage(first: int, folder: Path) -> None:
+    def covered(kind: str, noise: str) -> str:
+        hits = []
+        for seed in range(first, first + FITS):
+            intervals = tunewright.run(
+                write_fit(folder, seed, (kind,), noise), out=folder / f"{kind}{noise}{seed}"
+            ).details["intervals"]
+            hits += [low <= TRUTH[name] <= high for name, (low, high) in intervals.items()]
+        return f"{np.mean(hits):.0%}"
+
+    print_table(
+        ["Measure", *NOISES], [[kind, *(covered(kind, noise) for noise in NOISES)] for kind in FITTING_KINDS]
+    )
+
+
+if __name__ == "__main__":
+    parts = {each.__name__: each for each in (switches, stages, coverage)}
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in sys.argv[1:2] or parts:
+            parts[part](int(sys.argv[2]) if sys.argv[2:] else 9000, Path(scratch))
