@@ -3,6 +3,7 @@
 python -m benchmarks.equations [switches|stages|coverage] [FIRST_SEED]
 """
 
+import multiprocessing
 import sys
 import tempfile
 from pathlib import Path
@@ -38,25 +39,28 @@ def switches(first: int, _: Path) -> None:
     print_table(["Family", "Cases", "Failed", "Median error", "Worst", "Its seed"], rows)
 
 
-def stages(_: int, folder: Path) -> None:
+def _column(folder: Path, trays: int, more: str) -> Path:
     text = (resources.FOLDER / "examples" / "column.toml").read_text(encoding="utf-8")
+    text = text.replace("N = 40", f"N = {trays}").replace("feed_tray = 21", f"feed_tray = {trays // 2 + 1}")
+    (path := folder / "column.toml").write_text(text.replace("# Trays\n", more), encoding="utf-8")
+    return path
+
+
+def _measure_column(folder: Path, trays: int, more: str) -> list[float]:
+    tunewright.simulate(_column(folder, 33, more))  # loads the libraries, and the integrator
+    path, before = _column(folder, trays, more), psutil.Process().memory_info().rss
+    first = seconds(lambda: tunewright.simulate(path), 1)
+    memory = (psutil.Process().memory_info().rss - before) / 1e6
+    evaluator, gains = Evaluator(tunewright.load(path)), iter(np.linspace(10, 11, 99))
+    return [first, memory, 1e3 * seconds(lambda: list(evaluator.evaluate([{"Kp_top": next(gains)}], [0])))]
+
+
+def stages(_: int, folder: Path) -> None:
     rows = []
     for name, more in (("smooth", ""), ("with a switch", "alarm = x[1] > 0.5\n")):
-        for trays in (4, 40, 400):  # the first warms the compiler up
-            # The same separation at any height, so that the dynamics stay alike.
-            changed = text.replace("N = 40", f"N = {trays}").replace(
-                "feed_tray = 21", f"feed_tray = {trays // 2 + 1}"
-            )
-            changed = changed.replace("alpha = 1.5", f"alpha = {1.5 ** min(1, 40 / trays)}").replace(
-                "# Trays\n", more
-            )
-            (path := folder / "column.toml").write_text(changed, encoding="utf-8")
-            before = psutil.Process().memory_info().rss
-            first = seconds(lambda path=path: tunewright.simulate(path), 1)
-            memory = (psutil.Process().memory_info().rss - before) / 1e6
-            evaluator, gains = Evaluator(tunewright.load(path)), iter(np.linspace(10, 11, 99))
-            each = seconds(lambda e=evaluator, g=gains: list(e.evaluate([{"Kp_top": next(g)}], [0])))
-            rows += [[name, trays, first, memory, 1e3 * each]] * (trays > 4)
+        for trays in (40, 400, 1600):
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                rows.append([name, trays, *pool.apply(_measure_column, (folder, trays, more))])
     print_table(["Column", "Trays", "First simulation, s", "Memory, MB", "Each further one, ms"], rows)
 
 

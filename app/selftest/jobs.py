@@ -116,6 +116,9 @@ SIMULATION_JOBS = {
     "stiff solver": Job(
         {"plant": _LAG | {"parameters": {"K": GAIN, "T": 1e-7}}} | _WAIT, _last("y"), GAIN, 1e-5
     ),
+    "switch finder": Job(
+        {"plant": {"equations": "der(y) = 3.2 < time < 3.5"}} | _WAIT, _last("y"), 0.3, 1e-9
+    ),
     "mpc": Job({"plant": _LAG | _TRUE, "controller": _MPC} | _WAIT, _last("y"), 3, 1e-2),
     "worker process": Job(
         {"plant": {"kind": "python", "file": "plant.py", "outputs": ["y"], "timeout": 60} | _TRUE} | _WAIT,

@@ -107,6 +107,20 @@ def test_one_iteration_pause_and_stop(open_window, tmp_path):
     assert job.result.stopped == "stopped by the user" and job.result.cost <= job.result.initial_cost
 
 
+def test_the_editor_explains_the_function_at_the_cursor_and_underlines_a_mistake(open_window, tmp_path):
+    driver = open_window(example("column", tmp_path))
+    page = driver.go("Plant")
+    assert {"x[7]", "top"} <= set(driver.case.names("signals")) and not page.undeclared.isVisible()
+    (cursor := page.editor.textCursor()).setPosition(page.editor.toPlainText().index("Ti_top"))
+    page.editor.setTextCursor(cursor)
+    assert page.hint.text().startswith("pid(r, y, kp, ti, td=0")
+    page.editor.insertPlainText("x")
+    page.editor.flush()
+    driver.settle()
+    assert page.editor.extraSelections()[-1].cursor.selectedText() == "xTi_top"
+    assert page.new_names.text() == "Not defined: xTi_top"
+
+
 def test_many_weights_are_shown_on_request_during_a_run(open_window, tmp_path):
     user = open_window(example("screening", tmp_path))
     user.click("One iteration")

@@ -2,6 +2,7 @@
 
 import math
 import os
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -13,7 +14,6 @@ from tunewright.case.controller import Controller
 from tunewright.case.inherited import Inherited
 from tunewright.data.connection import Connection
 from tunewright.data.source import Source
-from tunewright.equations.stages import family_of
 from tunewright.equations.system import System, system_for
 
 FORMAT = 1
@@ -36,6 +36,11 @@ def relative_path(path: Path, folder: Path) -> str:
         return Path(os.path.relpath(path, folder)).as_posix()
     except ValueError:  # on another drive
         return path.absolute().as_posix()
+
+
+@lru_cache(maxsize=8)
+def _stage_units(system: System, units: tuple[tuple[str, str], ...]) -> dict[str, str]:
+    return {stage: unit for name, unit in units for stage in system.stages_of(name)}
 
 
 class OuterTag(Section):
@@ -254,14 +259,12 @@ class Case(Section):
     @property
     def units(self) -> dict[str, str]:
         """The unit of each name that has one."""
-        units = (self.model.units if self.model else {}) | (self.plant.units if self.plant else {})
-        staged = [
-            name
-            for plant in (self.model, self.plant)
-            if plant and "[" in plant.equations
-            for name in plant.signals
-        ]
-        return {name: units[family_of(name)] for name in staged if family_of(name) in units} | units
+        found: dict[str, str] = {}
+        for plant in filter(None, (self.model, self.plant)):
+            if "[" in plant.equations:
+                found |= _stage_units(plant.system, tuple(plant.units.items()))
+            found |= plant.units
+        return found
 
     @property
     def start_values(self) -> dict[str, float]:

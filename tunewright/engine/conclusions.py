@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from tunewright.base.charts import Table
-from tunewright.base.findings import Concern, Finding
+from tunewright.base.findings import Concern, Finding, as_findings
 from tunewright.case.schema import Case
 from tunewright.engine.fits import POOR_FIT, far_starts, poor_fits
 from tunewright.engine.views import PidSettings, TradeOffs, View
@@ -55,7 +55,10 @@ def judge_answer(
     evaluator: Evaluator, answer: Evaluation, traces: Sequence[Trace]
 ) -> tuple[list[Finding], list[Table]]:
     """The findings of an answer, and the table of its loops' margins. `traces` are the answer's."""
-    case, findings = evaluator.case, list(answer.findings)
+    case, findings = (
+        evaluator.case,
+        as_findings(*answer.findings, *(each for trace in traces for each in trace.findings)),
+    )
     findings += [
         RUNS_AWAY(
             f"The error of '{name}' keeps growing to the end of the sequence: the plant may be unstable."

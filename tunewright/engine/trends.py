@@ -27,21 +27,19 @@ def time_label(case: Case) -> str:
 def signal_charts(evaluator: Evaluator, now: Sequence[Trace], before: Sequence[Trace] = ()) -> list[Chart]:
     """A page per sequence. Judged signals and what drives them come first; the rest are minor."""
     case, plant = evaluator.case, evaluator.plant
-    charts = []
+    charts, units, held = [], case.units, plant.held
     for index, trace in enumerate(now):
         time, references = trace.plan.time, _references(evaluator, index, trace)
         serving = {series.name for listed in references.values() for series in listed}
         moving = [n for n in plant.inputs if np.ptp(trace.signals[n]) and n not in serving]
-        controls = [
-            name for name in plant.signals if name in plant.held and np.ptp(trace.signals.get(name, 0))
-        ]
+        controls = [name for name in plant.signals if name in held and np.ptp(trace.signals.get(name, 0))]
         major = list(dict.fromkeys([*(references or plant.signals), *trace.overlays, *controls, *moving]))[:6]
         marks = event_marks(trace.plan) + trace.marks
         shades = [(0.0, trace.plan.record, "not recorded")] if trace.plan.record else []
         for name in dict.fromkeys([*major, *plant.signals, *plant.inputs]):
             if name not in trace.signals:
                 continue
-            style: Style = "steps" if name in plant.held else "line"
+            style: Style = "steps" if name in held else "line"
             limits, grips = envelope(evaluator, index, trace, name)
             series = [*references.get(name, []), *limits, *trace.overlays.get(name, [])]
             if (
@@ -53,7 +51,7 @@ def signal_charts(evaluator: Evaluator, now: Sequence[Trace], before: Sequence[T
                     Series("before", before[index].plan.time, before[index].signals[name], "before", style)
                 )
             series.append(Series("now" if before else name, time, trace.signals[name], "now", style))
-            page, unit = case.sequences[index].name, case.units.get(name, "")
+            page, unit = case.sequences[index].name, units.get(name, "")
             charts.append(
                 Chart(
                     name,

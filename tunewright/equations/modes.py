@@ -31,6 +31,7 @@ class Switch(NamedTuple):
     is_clocked: bool = False  # its guard may wiggle with the time, unannounced by any state
     is_fed_back: bool = False  # its guard depends on states, so that it may come to switch without end
     can_slide: bool = False
+    is_latched: bool = False  # passing it changes a latch for good, so it cannot slide
     is_turn: bool = False  # it only marks where a valve's input turns round
 
 
@@ -95,7 +96,7 @@ class _ModeBuilder(Builder):
         if node.marks == ("**",) and not (node.args[1].kind == "number" and node.args[1].value.is_integer()):
             is_undefined = (args[0] < 0) * (ca.floor(args[1]) != args[1])
             return ca.if_else(self.is_lenient * is_undefined, 0, args[0]) ** args[1]
-        if node.kind in ("abs", "min", "max", "clip") and self.switching.is_clocked(node):
+        if self.switching.is_corner(node):
             self._mark_corners(node, args)
         if not self.switching.is_switch(node):
             return None
@@ -127,7 +128,7 @@ class _ModeBuilder(Builder):
 
     def _latch(self, name: str, node: Node, values: Values) -> tuple[Any, list[Any]]:
         def decided(is_floor: bool, role: str, guard: Any) -> Any:
-            return self._decided((name, role), guard, Switch(node.line, is_floor))
+            return self._decided((name, role), guard, Switch(node.line, is_floor, is_latched=True))
 
         around = Surroundings(
             self.clock, self.sample_time, self.is_priming, partial(decided, False), partial(decided, True)
@@ -235,6 +236,10 @@ class _ModeBuilder(Builder):
             if j != cause and not switches[j].is_turn:
                 followers[cause].append(j)
         return [
-            each._replace(can_slide=j in steering, is_clocked=j in clocked, is_fed_back=j in fed_back)
+            each._replace(
+                can_slide=j in steering and not each.is_latched,
+                is_clocked=j in clocked,
+                is_fed_back=j in fed_back,
+            )
             for j, each in enumerate(switches)
         ], followers

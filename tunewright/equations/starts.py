@@ -11,7 +11,6 @@ from tunewright.equations.system import System
 
 STAGE_INDICES = ("i", "j")  # what a stage's numbers are called in its start formula
 
-_stages_of = lru_cache(maxsize=4096)(System.stages_of)
 _formula = lru_cache(maxsize=256)(parse_formula)
 
 
@@ -24,7 +23,7 @@ def start_values(
         {name: np.float64(each) for name, each in values.items()} if str in map(type, start.values()) else {}
     )
     for name, value in sorted(start.items(), key=lambda item: "[" in item[0]):
-        for stage in _stages_of(system, name):
+        for stage in system.stages_of(name):
             if isinstance(value, str):
                 numbers = map(np.float64, stage[:-1].partition("[")[2].split(",") if "[" in stage else ())
                 with np.errstate(all="ignore"):

@@ -26,8 +26,11 @@ class Switching:
                 self._flowing.add(name)
             if node.kind not in (*DYNAMIC, "root") and self.is_clocked(node):
                 self._clocked.add(name)
-        parts = (part for node in (system.formulas | system.rates).values() for part in node.walk())
-        self.has_switches = any(self.is_switch(part) for part in parts)
+        parts = [
+            part for node in (system.formulas | system.rates).values() for part in node.walk() if part.args
+        ]
+        # One corner in time makes a ramp, which no step can miss. Two can make a narrow peak.
+        self.has_switches = any(map(self.is_switch, parts)) or sum(map(self.is_corner, parts)) > 1
         self.has_linear_roots = self._has_linear_roots()
         # Whether the fixed steps of the compiled loop cannot do it.
         self.needs_events = (
@@ -46,6 +49,9 @@ class Switching:
     def is_clocked(self, node: Node) -> bool:
         """Whether it is a function of the time itself, so that no state gives warning of what it will do."""
         return not self._clocked.isdisjoint(node.names())
+
+    def is_corner(self, node: Node) -> bool:
+        return node.kind in ("abs", "min", "max", "clip") and self.is_clocked(node)
 
     def is_switch(self, node: Node) -> bool:
         if node.kind == "table":

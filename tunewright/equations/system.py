@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 from tunewright.base.errors import CaseError, Key, suggest
 from tunewright.equations.matching import Matching, signal_of, with_named_rates
@@ -38,7 +38,14 @@ class System:
 
     def stages_of(self, name: str) -> list[str]:
         """The signal of this name; or else those of its stages."""
-        return [name] if name in self.signals else [each for each in self.signals if family_of(each) == name]
+        return self._stages.get(name, [])
+
+    @cached_property
+    def _stages(self) -> dict[str, list[str]]:
+        families: dict[str, list[str]] = {}
+        for name in self.signals:
+            families.setdefault(family_of(name), []).append(name)
+        return families | {name: [name] for name in self.signals}
 
     def line_of(self, name: str) -> int:
         return (self.rates[name] if name in self.rates else self.formulas[name]).line

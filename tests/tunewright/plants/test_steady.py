@@ -120,7 +120,8 @@ def running_plant(folder, **keys):
 
 def test_a_fit_to_a_running_plant_is_right_from_steady_state_and_doubted_without(tmp_path):
     result = tunewright.run(running_plant(tmp_path, start_at="steady"), out=tmp_path / "a")
-    assert result.parameters == pytest.approx({"K": 2, "T": 25}, rel=1e-4) and result.verdict == "good"
+    assert result.parameters == pytest.approx({"K": 2, "T": 25}, rel=1e-4)
+    assert "starts_far_from_data" not in [each.code for each in result.findings]
     assert "starts_far_from_data" in [
         each.code for each in tunewright.run(running_plant(tmp_path), out=tmp_path / "b").findings
     ]

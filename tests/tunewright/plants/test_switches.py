@@ -31,6 +31,13 @@ def test_a_dose_between_two_samples_counts_and_its_trend_is_doubted(tmp_path):
     assert codes(result) == ["switches_between_samples"] and "'dose' on equation line 1" in result.warnings[0]
 
 
+@pytest.mark.parametrize("peak", ["max(0, 1 - abs(time - 137))", "table(time, [100, 101, 102], [0, 1, 0])"])
+def test_a_narrow_peak_in_time_is_not_stepped_over(tmp_path, peak):
+    assert simulate(tmp_path, f"der(m) = {peak}", [wait(600)], sample_time=120).signals["m"][
+        -1
+    ] == pytest.approx(1)
+
+
 def test_a_switch_that_the_samples_show_is_no_alarm(tmp_path):
     equations = "on = mod(time, 20.5) < 7.3\nder(y) = on - y\nsaw = mod(time, 10.5)\nspill = where(y > 0.5, y - 0.5, 0)"
     assert not simulate(tmp_path, equations, [wait(200)]).findings
@@ -60,6 +67,11 @@ def test_tanks_in_a_row_overflow_together_and_one_runs_dry(tmp_path):
     assert ends == pytest.approx([0.5, 1, 1, 17, 0], abs=1e-7) and not result.findings
 
 
+def test_a_threshold_that_is_met_exactly_on_a_sample_is_passed(tmp_path):
+    found = simulate(tmp_path, "der(T) = 1 - 2*hysteresis(T, 1, 2)", [wait(9)]).signals
+    assert found["T"] == pytest.approx([0, 1, 2, 1, 2, 1, 2, 1, 2, 1])
+
+
 def test_dry_friction_sticks_and_breaks_away(tmp_path):
     found = simulate(tmp_path, "der(v) = time/5 - sign(v)", [wait(9)], start={"v": 0.5}).signals
     t = found["time"]
@@ -78,7 +90,7 @@ def test_a_relay_that_switches_ever_faster_ends_and_says_so(tmp_path):
 def test_the_cost_is_smooth_in_the_time_of_a_switch(tmp_path):
     measures = {
         "fuel": {"kind": "expression", "formula": "on"},
-        "error": {"kind": "ise", "signal": "y", "reference": 0.5},
+        "error": {"kind": "ise", "signal": "y", "reference": 0},
     }
     path = write_case(
         tmp_path, "on = time > t0\nder(y) = (on - y)/4", [wait(20)], parameters={"t0": 1.0}, measures=measures
@@ -87,7 +99,8 @@ def test_the_cost_is_smooth_in_the_time_of_a_switch(tmp_path):
         Evaluator(tunewright.load(path)).evaluate([{"t0": t} for t in np.linspace(3.1, 5.9, 29)], [0] * 29)
     )
     assert np.diff([each.measures["fuel"] for each in found]) == pytest.approx(-0.1 / 20, rel=1e-5)
-    assert np.abs(np.diff([each.measures["error"] for each in found], 2)).max() < 2e-3
+    errors = [each.measures["error"] for each in found]
+    assert (np.diff(errors) < 0).all()  # no treads, on which a search would stop
 
 
 def test_a_transport_delay_follows_its_changing_length(tmp_path):
@@ -233,6 +246,7 @@ def test_copies_that_are_stepped_get_the_answers_of_a_whole_run(tmp_path):
 
 def test_an_mpc_controls_a_switching_plant_and_refuses_stiction_in_its_model(tmp_path):
     controller = {
+        "kind": "mpc",
         "horizon": 10,
         "moves": 2,
         "track": {"y": {"reference": 1}},

@@ -20,7 +20,7 @@ from tunewright.plants.compiled.lowering import C_FUNCTIONS, Module
 from tunewright.plants.compiled.records import Records
 from tunewright.plants.compiled.translating import translate
 
-_MOST_SLIDERS = 128  # each costs an evaluation of the model in every stage
+_MOST_SLIDERS = 2000  # the room for them grows as their square
 _CLOCKED_STEP = 1 / 16  # of a sample; the longest while a guard wiggles with the time
 _FIRST_STEP = 2.0**-8  # of a sample
 _SEGMENTS_A_SAMPLE, _MOST_HISTORY = 4, 200_000_000  # room to begin with; and words in all
