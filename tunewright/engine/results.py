@@ -85,6 +85,7 @@ class Result:
         offers: The follow-up actions.
         findings: What the user should know of it; `verdict` follows from these.
         views: The views that it has, beside its tables and trends.
+        conclusion: Two or three sentences: what was found, how sure it is, and what to do next.
 
     Raises:
         AttributeError: On reading a name that is neither an attribute nor a detail.
@@ -107,6 +108,7 @@ class Result:
     offers: list[Offer] = field(default_factory=list, repr=False)
     findings: list[Finding] = field(default_factory=list)
     views: list[View] = field(default_factory=list, repr=False)
+    conclusion: str = ""
 
     def __post_init__(self) -> None:
         self.inherit()

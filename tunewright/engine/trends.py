@@ -33,7 +33,11 @@ def signal_charts(evaluator: Evaluator, now: Sequence[Trace], before: Sequence[T
         serving = {series.name for listed in references.values() for series in listed}
         moving = [n for n in plant.inputs if np.ptp(trace.signals[n]) and n not in serving]
         controls = [name for name in plant.signals if name in held and np.ptp(trace.signals.get(name, 0))]
-        major = list(dict.fromkeys([*(references or plant.signals), *trace.overlays, *controls, *moving]))[:6]
+        others = sorted(
+            [*(() if references else plant.signals), *trace.overlays, *controls, *moving],
+            key=lambda name: "[" in name,
+        )
+        major = list(dict.fromkeys([*references, *others]))[:6]
         marks = event_marks(trace.plan) + trace.marks
         shades = [(0.0, trace.plan.record, "not recorded")] if trace.plan.record else []
         for name in dict.fromkeys([*major, *plant.signals, *plant.inputs]):
