@@ -97,12 +97,14 @@ def _execute(case: Case, **given: Any) -> Answer:
 
         result = execute(case, **given, steering=steering, listener=None if bar.disable else show)
     count = f" after {result.simulations} simulations" if result.simulations else ""
-    tables = result_tables(result, case.text) + [
+    tables = result_tables(result, case.whole_text) + [
         table
         for table in result.tables
         if len(table.columns) <= _MOST_COLUMNS and len(table.rows) <= _MOST_ROWS
     ]
-    return result.to_json(), summary_text(f"{case.title}: {result.stopped}{count}.", tables, result.findings)
+    return result.to_json(), summary_text(
+        f"{result.conclusion}\n\n{case.title}: {result.stopped}{count}.", tables, result.findings
+    )
 
 
 def simulate(options: Namespace) -> Answer:

@@ -36,7 +36,8 @@ def examples_folder() -> Path:
 
 
 class FileActions(QObject):
-    tuning_wanted = Signal()  # of the case just made
+    run_wanted = Signal(bool)  # of the case just made; and whether to go on to its trade-offs
+    model_made = Signal(str, object, object)  # a job, the content of the model's case, and its log
 
     def __init__(self, window: Frame) -> None:
         super().__init__(window)
@@ -72,26 +73,31 @@ class FileActions(QObject):
         if path := file_to_open(self.window, "The logged step test", self.workspace.folder):
             self.guide(path, Source(file=path.name))
 
-    def guide(self, path: Path, source: Source, time_unit: str = "s") -> None:
+    def guide(self, path: Path, source: Source, time_unit: str = "s", job: str = "") -> None:
+        """With a `job`, the model goes on to that in place of loops."""
         from widgets.editors.step_test import StepTestGuide  # it loads scipy
 
-        guide = StepTestGuide(path, source, time_unit)
+        guide = StepTestGuide(path, source, time_unit, job)
+        guide.model_made.connect(
+            lambda job, made: self.window.perform(lambda: self.model_made.emit(job, made, path))
+        )
         guide.finished.connect(lambda content: self.window.perform(lambda: self._tune_loops(content)))
         self.window.show_guide(guide)
 
     def _tune_loops(self, content: dict[str, Any]) -> None:
         self.open_made_case(content)
-        self.tuning_wanted.emit()
+        self.run_wanted.emit(True)
 
-    def open_made_case(self, content: dict[str, Any]) -> None:
+    def open_made_case(self, content: dict[str, Any]) -> Path:
         name = self.workspace.free_name(re.sub(r"[^\w -]", "_", content["name"])[:80])
-        self.window.tree.select(Node(self.workspace.create(name, fresh_text(content)), "Case"))
+        self.window.tree.select(Node(path := self.workspace.create(name, fresh_text(content)), "Case"))
+        return path
 
     def duplicate(self) -> None:
         if (case := self.window.case) and (
             name := ask_name(self.window, "Name of the copy", self.workspace.free_name(case.path.stem))
         ):
-            text = rewrite(case.text, case.content | {"name": name}) if case.is_toml else case.text
+            text = rewrite(case.text, case.written | {"name": name}) if case.is_toml else case.text
             self.window.tree.select(Node(self.workspace.create(name, text), "Case"))
 
     def open_example(self, file: str) -> None:
@@ -135,6 +141,7 @@ class FileActions(QObject):
         ):
             return False
         case.save()
+        self.workspace.follow_sources()
         self.window.log(f"Saved {case.path.name}.")
         return True
 
@@ -172,7 +179,11 @@ class FileActions(QObject):
         if case is None:
             return
         what = f"run {run.name} of {case.path.stem}" if run else f"the case {case.path.stem} and all its runs"
-        if ask(self.window, f"Delete {what}?", "Delete", "Cancel") != "Delete":
+        users = [] if run else [each.path.stem for each in self.workspace.users_of(case.path)]
+        warning = f" These take their plant from it, and will no longer run: {', '.join(users)}." * bool(
+            users
+        )
+        if ask(self.window, f"Delete {what}?{warning}", "Delete", "Cancel") != "Delete":
             return
         self.window.tree.select(Node(case.path, "Case"))
         if run:

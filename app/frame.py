@@ -23,6 +23,7 @@ from widgets.common.start import StartPage
 from widgets.common.theme import apply_theme, colours
 from widgets.common.tree import PARTS, START, Node, WorkspaceTree
 from widgets.common.trends.view import TrendView
+from widgets.common.wording import error_text
 from widgets.editors.equation_editor import EquationEditor
 
 _MOST_RECENT = 6
@@ -74,8 +75,8 @@ class Frame(QMainWindow):
         try:
             do()
         except (CaseError, RunError, OSError) as error:
-            self.log(str(error), True)
-            ask(self, str(error))
+            self.log(text := error_text(error, self.case.content if self.case else {}), True)
+            ask(self, text)
 
     def is_typing(self) -> bool:
         focused = self.focusWidget()
@@ -136,7 +137,7 @@ class Frame(QMainWindow):
 
     def show_error(self, case: OpenCase) -> None:
         """Say why a case cannot run, and go to the page that can mend it."""
-        self.log(str(case.error), True)
+        self.log(error_text(case.error, case.content), True)
         table = case.error.key[0] if case.error and case.error.key else ""
         part = next((part for part, key in PARTS.items() if key == table), "Case")
         self.tree.select(Node(case.path, "Case" if is_loop_case(case.content) and part != "Data" else part))

@@ -10,7 +10,7 @@ from PySide6.QtGui import QUndoCommand, QUndoStack
 
 from tunewright.base.errors import CaseError
 from tunewright.base.writing import write_text
-from tunewright.case.loading import read_text
+from tunewright.case.files import read_text
 from widgets.common.draft import Draft
 
 _MERGE_SECONDS = 3

@@ -26,6 +26,7 @@ from widgets.common.basics import Notice, button, column, file_to_write, row
 from widgets.common.consent import arms_plant, has_passwords, may_run_code
 from widgets.common.form import Form
 from widgets.common.tree import Node
+from widgets.common.wording import error_text, plain_text
 from widgets.results.live import LivePage
 from widgets.results.run_page import RunPage
 
@@ -178,11 +179,12 @@ class RunActions(QObject):
             self.window.log(
                 "Simulated. " + ", ".join(f"{name} {value:.5g}" for name, value in result.measures.items())
             )
-            self.window.log(verdict_text(result.findings), bool(result.findings))
+            self.window.log(plain_text(verdict_text(result.findings)), bool(result.findings))
 
     def _simulation_failed(self, error: Exception) -> None:
-        self.window.show_charts([], str(error).partition("\n")[0])
-        self.window.log(str(error), True)
+        text = error_text(error, self.window.case.content if self.window.case else {})
+        self.window.show_charts([], text.partition("\n")[0])
+        self.window.log(text, True)
 
     def _advanced(self, job: Job, has_charts: bool) -> None:
         self.window.state_changed.emit(self.window.workspace.case(job.path))
@@ -201,11 +203,13 @@ class RunActions(QObject):
             self.window.show_charts(job.charts, f"Run {job.folder.name}, live")
 
     def _said(self, job: Job, message: Message) -> None:
-        self.window.log(f"{job.path.stem}: {message.text}", message.is_warning)
+        self.window.log(f"{job.path.stem}: {plain_text(message.text)}", message.is_warning)
 
     def _ended(self, job: Job) -> None:
         window, node = self.window, Node(job.path, "Run", job.folder)
-        outcome = job.error or (f"{job.result.stopped}." if job.result else "taken off the queue.")
+        outcome = error_text(job.error, window.workspace.case(job.path).content) or (
+            f"{job.result.stopped}." if job.result else "taken off the queue."
+        )
         window.log(f"{job.path.stem}: {outcome}", job.error is not None)
         window.state_changed.emit(window.workspace.case(job.path))
         if (report := self._reports.pop(job.path, None)) and job.result:

@@ -11,17 +11,21 @@ import tunewright
 from app.control_bar import ControlBar, build_actions
 from app.file_actions import FileActions
 from app.frame import Frame
+from app.guides.actions import JobActions
 from app.loop_case import is_loop_case
 from app.open_case import OpenCase
 from app.run_actions import RunActions
+from tunewright.case.links import sources_of
 from tunewright.loops.job import LoopJob, TypedModel
 from tunewright.plants.kinds import kind_of
 from widgets.common.background import end_background_work
 from widgets.common.basics import ask
 from widgets.common.fields import fields_of
+from widgets.common.jobs import JOBS
 from widgets.common.page import Page
 from widgets.common.theme import apply_theme
 from widgets.common.tree import PARTS, START, Node
+from widgets.common.wording import error_text
 from widgets.editors.controller import ControllerPage, ModelPage
 from widgets.editors.data import DataPage
 from widgets.editors.engine import EnginePage
@@ -52,8 +56,8 @@ def _problem_text(case: OpenCase) -> str:
     """A loop's page calls its fields by their titles, and the user has seen no keys."""
     if (error := case.error) and is_loop_case(case.content) and error.key[:1] == ("engine",):
         field = fields_of(TypedModel if "model" in error.key[:-1] else LoopJob).get(str(error.key[-1]))
-        return f"{field.title}: {error.cause}" if field else str(error)
-    return str(error or "")
+        return f"{field.title}: {error.cause}" if field else error_text(error, case.content)
+    return error_text(error, case.content)
 
 
 class MainWindow(Frame):
@@ -61,6 +65,7 @@ class MainWindow(Frame):
         super().__init__()
         self.files = FileActions(self)
         self.runs = RunActions(self, self.files)
+        self.guides = JobActions(self, self.files)
         self.commands = build_actions(self, self._menus(), self.set_theme)
         self.bar = ControlBar(self.commands)
         self.addToolBar(self.bar)
@@ -108,7 +113,7 @@ class MainWindow(Frame):
         self.tree.view.addActions([self.commands[name] for name in ("new", "duplicate", "rename", "delete")])
         self.state_changed.connect(self.show_state)
         self.charts_replaced.connect(self.runs.simulator.cancel)
-        self.files.tuning_wanted.connect(lambda: self.runs.run(then_decide=True))
+        self.files.run_wanted.connect(self.runs.run)
         self.workspace.listed.connect(self._list_cases)
         self.workspace.case_changed.connect(self.show_state)
         self.workspace.reported.connect(lambda text: self.log(text, True))
@@ -116,7 +121,10 @@ class MainWindow(Frame):
         self.trends.stack.limit_dragged.connect(self._take_limit)
         self.start.example_wanted.connect(self.files.open_example)
         self.start.workspace_wanted.connect(lambda path: self.perform(lambda: self.open_path(path)))
-        self.start.action_wanted.connect(lambda name: self.commands[name].trigger())
+        self.start.action_wanted.connect(self._start_action)
+
+    def _start_action(self, name: str) -> None:
+        self.perform(partial(self.guides.start, name)) if name in JOBS else self.commands[name].trigger()
 
     def _take_limit(self, measure: str, limit: float) -> None:
         if self.case and self.case.table("measures", measure):
@@ -171,6 +179,7 @@ class MainWindow(Frame):
             else _PAGES[node.part](case)
         )
         page.charts_ready.connect(self._show_page_charts)
+        page.use_wanted.connect(lambda job: self.perform(partial(self.guides.use, job)))
         if isinstance(page, OverviewPage):
             page.node_wanted.connect(lambda part: self.tree.select(Node(case.path, part)))
         elif isinstance(page, DataPage):
@@ -193,6 +202,7 @@ class MainWindow(Frame):
 
         page = LoopPage(case)
         page.report_wanted.connect(lambda: self.perform(self.runs.run_and_report))
+        page.model_made.connect(lambda *made: self.perform(partial(self.guides.use_content, *made)))
         return page
 
     def _preview(self) -> None:
@@ -214,8 +224,17 @@ class MainWindow(Frame):
         if case:
             job, error = self.runs.jobs.by_case.get(case.path), case.error
             table = str(error.key[0]) if error and error.key else ""
-            self.tree.mark(case.path, case.is_unsaved, str(error or ""), table, job.activity if job else "")
+            self.tree.mark(
+                case.path,
+                case.is_unsaved,
+                error_text(error, case.content),
+                table,
+                job.activity if job else "",
+            )
             self.tree.show_parts(case.path, ("Data", "Runs") if is_loop_case(case.content) else PARTS)
+            self.tree.show_links(
+                {path: sources_of(each.written, path) for path, each in self.workspace.cases.items()}
+            )
         if case is not self.case:
             return
         self.bar.show_job(case.path.stem if case else "", self.runs.job)

@@ -1,7 +1,9 @@
 """A folder of cases."""
 
+import copy
 import re
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
 from PySide6.QtCore import QFile, QFileSystemWatcher, QObject, QTimer, Signal
@@ -10,6 +12,8 @@ from app.open_case import OpenCase, recovery_copies
 from tunewright.base.errors import CaseError
 from tunewright.base.writing import write_text
 from tunewright.case.edits import unused_name
+from tunewright.case.links import FROM, sources_of
+from tunewright.case.rewriting import rewrite
 from tunewright.runs.listing import runs_folder
 
 _LONGEST_NAME = 120  # leaves room for a run's files within Windows' 260 characters
@@ -70,6 +74,16 @@ class Workspace(QObject):
             else:
                 case.commit(text, "reload the file")
                 self.reported.emit(f"{case.path.name} was changed outside Tunewright, and has been reloaded.")
+        self.follow_sources()
+
+    def follow_sources(self) -> None:
+        for case in self.cases.values():
+            case.follow_sources()
+
+    def users_of(self, path: Path) -> list[OpenCase]:
+        """The cases that take their plant or model from this one."""
+        opened = (self.cases[each] for each in self.paths if each in self.cases and each != path)
+        return [case for case in opened if path.resolve() in sources_of(case.written, case.path).values()]
 
     def _open_next(self) -> None:
         """One at a time, to mark the invalid ones without slowing the start."""
@@ -124,6 +138,10 @@ class Workspace(QObject):
 
     def rename(self, path: Path, name: str) -> Path:
         case, target = self.case(path), self._new_path(name)
+        for other in self.paths:
+            with suppress(CaseError):
+                self.case(other)
+        users = self.users_of(path)
         if runs_folder(path).exists():
             runs_folder(path).rename(runs_folder(target))
         if path.exists():
@@ -131,8 +149,19 @@ class Workspace(QObject):
         case.drop_backup()
         self.cases[target], case.path = self.cases.pop(path), target
         case.set_text(case.text)
+        for user in users:
+            self._relink(user, path, target)
         self.rescan()
         return target
+
+    def _relink(self, user: OpenCase, old: Path, new: Path) -> None:
+        was_saved, content = not user.is_unsaved, copy.deepcopy(user.written)
+        for role, source in sources_of(content, user.path).items():
+            if source == old.resolve():
+                content[role][FROM] = user.relative(new)
+        user.commit(rewrite(user.text, content), "follow a renamed case")
+        if was_saved:
+            user.save()
 
     def delete(self, path: Path) -> None:
         discard(runs_folder(path))

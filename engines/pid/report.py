@@ -42,7 +42,23 @@ def tune_loop(case: Case, job: LoopJob, context: Context) -> Result:
         _advise(result, details, job, study)
     result.details = dict(details)
     result.inherit()
+    result.conclusion = _conclusion(result, details)
     return result
+
+
+def _conclusion(result: Result, details: PidDetails) -> str:
+    model, entered, margins = details["model"], details["entered"], details["margins"]
+    if not (model and entered and margins) or result.verdict == "refused":
+        return "No settings are given, since none could be shown to be safe. The findings say what test or change would help."
+    settings = ", ".join(
+        f"{name} {value:.4g}" if isinstance(value, float) else f"{name} {value}"
+        for name, value in entered.items()
+    )
+    return (
+        f"The process has a gain of {model['gain']:.3g} and a dead time of {model['dead_time']:.3g} s, and the settings are: {settings}. "
+        f"The peak sensitivity is {margins['sensitivity']:.2f}, and {margins['worst_sensitivity']:.2f} on the worst model allowed. "
+        f"Next: {'read the cautions, then ' * (result.verdict == 'caution')}enter them, and watch a small set-point step."
+    )
 
 
 def _advise(result: Result, details: PidDetails, job: LoopJob, study: Study) -> None:

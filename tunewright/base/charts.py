@@ -1,8 +1,9 @@
 """Plots and tables as data, so that an engine can show things without importing Qt."""
 
 from collections.abc import Sequence
+from colorsys import hls_to_rgb
 from dataclasses import dataclass, field
-from itertools import cycle
+from itertools import chain, count
 from typing import Any, Literal
 
 import numpy as np
@@ -161,10 +162,17 @@ def merge_charts(old: Sequence[Chart], new: Sequence[Chart]) -> list[Chart]:
     return [chart for charts in pages.values() for chart in charts]
 
 
+def _further_pen(number: int) -> str:
+    """Hues a golden angle apart never repeat."""
+    parts = hls_to_rgb((0.75 + 0.381966 * number) % 1, (0.38, 0.58)[number // 3 % 2], 0.6)
+    return "#" + "".join(f"{round(255 * part):02x}" for part in parts)
+
+
 def series_colours(chart: Chart) -> list[str]:
     """A role has its colour; the other series take the pens that are left."""
     taken = {
         PENS[3] if series.role == "predicted" else _ROLE_COLOURS.get(series.role) for series in chart.series
     }
-    free = cycle([pen for pen in PENS if pen not in taken])
+    # The pens of references and limits come last, so that a curve has one colour in charts with and without them.
+    free = chain([PENS[i] for i in (0, 2, 3, 6, 5, 1, 4) if PENS[i] not in taken], map(_further_pen, count()))
     return [_ROLE_COLOURS.get(series.role) or next(free) for series in chart.series]

@@ -26,7 +26,9 @@ def data_findings(case: Case, with_columns: bool = True) -> list[Finding]:
     for name in case.data:
         data = case_data(case, name)
         mentioned = [
-            tag for tag in data.tags.values() if with_columns and tag.name.casefold() in case.text.casefold()
+            tag
+            for tag in data.tags.values()
+            if with_columns and tag.name.casefold() in case.whole_text.casefold()
         ]
         own = data.findings + [finding for tag in mentioned for finding in tag_findings(tag, data)]
         found += [finding.within(f"Data '{name}'") for finding in own]

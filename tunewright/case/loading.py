@@ -1,65 +1,29 @@
-"""Read a case file."""
+"""From a case's text to its form."""
 
-import codecs
-import re
-import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from tunewright.base import limits
 from tunewright.base.errors import CaseError
 from tunewright.base.sections import validate
-from tunewright.case.schema import FORMAT, Case
-
-
-def read_text(path: Path) -> str:
-    try:
-        if not path.is_file():
-            raise CaseError(
-                "this is not a file." if path.exists() else "there is no such file.", file=str(path)
-            )
-        if path.stat().st_size > limits.CASE_BYTES:
-            raise CaseError(
-                f"the file is larger than the limit of {limits.CASE_BYTES:,} bytes.", file=str(path)
-            )
-        raw = path.read_bytes()
-    except OSError as error:
-        raise CaseError(f"the file cannot be read: {error.strerror}.", file=str(path)) from None
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        text = raw.decode("utf-16", "replace")
-    else:
-        try:
-            text = raw.decode("utf-8-sig")
-        except UnicodeDecodeError:
-            text = raw.decode("cp1252", "replace")
-    return re.sub(r"\r+\n?", "\n", text)
-
-
-def parse_toml(text: str, path: Path) -> dict[str, Any]:
-    try:
-        content = tomllib.loads(text)
-    except RecursionError:
-        raise CaseError("the file is nested too deeply.", file=path.name) from None
-    except ValueError as error:
-        raise CaseError(f"this is not valid TOML: {error}.", file=path.name) from None
-    version = content.get("format", FORMAT)
-    if isinstance(version, int) and version > FORMAT:
-        cause = f"format {version} is newer than this Tunewright reads ({FORMAT}). Install a newer version."
-        raise CaseError(cause, ("format",), file=path.name)
-    return content
+from tunewright.case.files import parse_toml
+from tunewright.case.links import with_links, without_links
+from tunewright.case.rewriting import fresh_text
+from tunewright.case.schema import Case
 
 
 def parse_case(text: str, path: Path) -> Case:
-    """The case's form alone. No file that it names is opened, so this also serves for a stored run's case."""
-    content = parse_toml(text, path)
+    """The case's form alone. Of the files that it names only a linked case is opened, and a stored run's has none."""
+    written = parse_toml(text, path)
+    with naming_file(path):
+        content = without_links(with_links(written, path))
+    whole_text = text if content == written else fresh_text(content)
     plant, model = content.get("plant"), content.get("model")
     if isinstance(plant, dict) and isinstance(model, dict):
         content["model"] = {key: plant[key] for key in ("time_unit", "sample_time") if key in plant} | model
     with naming_file(path):
         case = validate(Case, content)
-    case._path, case._text = path.absolute(), text
+    case._path, case._text, case._whole_text = path.absolute(), text, whole_text
     if case.model:
         case.model._role = "model"
     for each in filter(None, (case.plant, case.model)):

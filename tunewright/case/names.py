@@ -1,15 +1,18 @@
 """The names in a plant's equations, read from text that need not parse yet."""
 
 import re
-from collections.abc import Iterator
+import unicodedata
+from collections.abc import Container, Iterator
 
-from tunewright.case.edits import Content, table_at
+from tunewright.case.edits import Content, table_at, unused_name
 from tunewright.equations.stages import family_of
 from tunewright.equations.syntax import NAME
-from tunewright.equations.words import RESERVED
+from tunewright.equations.words import FUNCTIONS, RESERVED
 
 _USED = re.compile(rf"(?<!\w)(?<![\d]\.(?=[eE]))({NAME})(?!\w|\s*\()")
-_NOT_NAMES = re.compile(rf"[(,]\s*{NAME}\s*=(?!=)|\b(?:and|or|not)\s+(?=[\w(])|\bfor\s+{NAME}\s+in\b")
+_NOT_NAMES = re.compile(
+    rf"[(,]\s*{NAME}\s*=(?!=)|\b(?:and|or|not|if|then|else)\s+(?=[\w(])|\bfor\s+{NAME}\s+in\b"
+)
 _INDEX = re.compile(rf"\bfor\s+({NAME})\s+in\b")
 _RATE = re.compile(r"\bder\s*\(([^()]*)\)")
 _SUBSCRIPT = re.compile(r"(?<=\w)\[[^\]]*\]")
@@ -66,3 +69,10 @@ def undefined_names(plant: Content) -> list[str]:
     known = {*defined_names(plant), *_given(plant)}
     used = (name for line in _lines(plant) for name in _names(line) if name not in _INDEX.findall(line))
     return [name for name in dict.fromkeys(used) if name not in known]
+
+
+def name_for(tag: str, taken: Container[str] = ()) -> str:
+    """One that equations can use."""
+    stem = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", tag)).strip("_") or "tag"
+    stem = "x" * stem[0].isdigit() + stem
+    return unused_name(stem + "_" * (stem in RESERVED or stem in FUNCTIONS), taken, "_")

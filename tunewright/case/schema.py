@@ -218,6 +218,7 @@ class Case(Section):
     inherited: list[Inherited] = []
     _path: Path = PrivateAttr(Path("case.toml"))
     _text: str = PrivateAttr("")
+    _whole_text: str = PrivateAttr("")
 
     @property
     def path(self) -> Path:
@@ -228,6 +229,11 @@ class Case(Section):
     def text(self) -> str:
         """The file as it was written."""
         return self._text
+
+    @property
+    def whole_text(self) -> str:
+        """The file with any plant that it takes `from` another case written out. A stored run keeps this."""
+        return self._whole_text
 
     @property
     def files(self) -> list[str]:

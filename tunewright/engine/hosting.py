@@ -13,6 +13,7 @@ from tunewright.engine.context import Context
 from tunewright.engine.contract import Engine, SearchSettings
 from tunewright.engine.journal import pending_proposal
 from tunewright.engine.results import Result
+from tunewright.engine.summing_up import conclusion_of
 from tunewright.engine.trials import BudgetSpent
 
 UNFINISHED = Concern("unfinished", "caution", "Resume the run, to let it finish.")
@@ -43,6 +44,7 @@ class HostingContext(Context):
         result.simulations, result.failed = self.simulations or result.simulations, self._trials.failed
         result.charts = merge_charts(self._display.charts, result.charts)
         result.inherit(*self._findings)
+        result.conclusion = conclusion_of(result)
         return result
 
     def _until_it_stops(self, engine: Engine, settings: Any) -> Result:

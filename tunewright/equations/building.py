@@ -5,6 +5,7 @@ from typing import Any
 import casadi as ca
 
 from tunewright.equations.evaluate import SAME_NAMED, Functions, evaluate
+from tunewright.equations.roots import Block, NewtonStep
 from tunewright.equations.switches import switching_of
 from tunewright.equations.syntax import Node
 from tunewright.equations.system import System
@@ -32,14 +33,6 @@ def symbols(name: str, count: int) -> list[Any]:
     return [ca.SX.sym(f"{name}{i}") for i in range(count)]
 
 
-def _solve_sparse(matrix: Any, vector: Any) -> Any:
-    """Householder's QR needs no pivots, and keeps a chain of stages sparse."""
-    if matrix.is_scalar():
-        return vector / matrix
-    v, r, beta, rows, columns = ca.qr_sparse(matrix, True)
-    return ca.qr_solve(vector, v, r, beta, rows, columns)
-
-
 class Builder:
     """Roots are solved for where they are linear. Otherwise they follow the controllers in `memory`, and each
     use takes one Newton step from there, so that slopes are exact once they have converged."""
@@ -58,7 +51,8 @@ class Builder:
         self.kept_roots = {} if self.switching.has_linear_roots else self.roots
         self.past = {name: ca.SX.sym(name) for name in system.elements(*delayed)}
         self.through = {name: ca.SX.sym(name) for name in self.past}
-        self.residuals = self.correction = column([])
+        self.blocks: list[Block] = []
+        self.newton = dict.fromkeys(("residuals", "correction", "branches"), column([]))
 
     def value(self, node: Node, values: Values) -> Any:
         return evaluate(node, values, self.functions)
@@ -96,17 +90,11 @@ class Builder:
             return self.sweep({}, held)
         trial, roots = self.sweep(self.roots, held), column(self.roots.values())
         residuals = column(self.value(self.system.formulas[name].args[0], trial) for name in self.roots)
-        slopes = ca.jacobian(residuals, roots) + ca.SX(ca.Sparsity.diag(len(self.roots)), 0)
-        if not self.kept_roots:
-            residuals, roots = ca.substitute(residuals, roots, ca.SX.zeros(roots.shape)), 0
-        correction = ca.densify(-_solve_sparse(slopes, residuals))
-        if self.kept_roots:
-            # An endless slope, as of a square root at zero, gives no step, which would look like a solution.
-            correction = ca.if_else(ca.sum1(ca.fabs(slopes.nz[:])) < ca.inf, correction, ca.SX(float("nan")))
-            if held is None:
-                self.residuals, self.correction = residuals, correction
-            correction = ca.if_else(ca.fabs(correction) < ca.inf, correction, 0)
-        return self.sweep(dict(zip(self.roots, ca.vertsplit(roots + correction), strict=True)), held)
+        steps = NewtonStep(residuals, roots, is_linear=not self.kept_roots)
+        if held is None and self.kept_roots:
+            self.blocks = steps.blocks
+            self.newton = {"residuals": residuals, "correction": steps.own, "branches": steps.branches()}
+        return self.sweep(dict(zip(self.roots, steps.improved, strict=True)), held)
 
     def sweep(self, roots: Values, held: Values | None) -> Values:
         values = self.known | roots

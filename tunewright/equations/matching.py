@@ -10,6 +10,7 @@ from tunewright.equations.stages import family_of
 from tunewright.equations.syntax import Equation, Node, joined, named, number
 
 _OPPOSITE = {"+": "-", "-": "+", "*": "/", "/": "*"}
+_DEEPEST = 4  # formulas within formulas under der()
 _MOST_FACTORS = 8  # in a product under der(), whose expansion doubles with each
 
 
@@ -22,41 +23,52 @@ def signal_of(unknown: str) -> str:
     return unknown[4:-1] if unknown.startswith("der(") else unknown
 
 
-def with_named_rates(node: Node, parameters: Collection[str], key: Key) -> Node:
-    """Each der(x) becomes a name. der() of a sum, product or quotient is expanded."""
-    if node.kind == "der":
-        inside = node.args[0]
-        return (
-            named(rate_name(inside.name), node.line)
-            if inside.kind == "name"
-            else _rate(inside, parameters, key)
-        )
-    return (
-        replace(node, args=tuple(with_named_rates(arg, parameters, key) for arg in node.args))
-        if node.args
-        else node
-    )
+class Rates:
+    """Makes each der(x) a name. der() of a sum, product or quotient is expanded, through the formulas in it."""
 
+    def __init__(self, equations: Sequence[Equation], parameters: Collection[str], key: Key) -> None:
+        self.parameters, self.key = parameters, key
+        parts = (part for each in equations for side in each[:2] for part in side.walk())
+        states = {part.args[0].name for part in parts if part.kind == "der"}
+        self.formulas = {
+            e.left.name: e.right for e in equations if e.left.kind == "name" and e.left.name not in states
+        }
 
-def _rate(node: Node, parameters: Collection[str], key: Key) -> Node:
-    if all(name in parameters for name in node.names()):
-        return number(0, node.line)
-    if node.kind == "name":
-        return named(rate_name(node.name), node.line)
-    if node.kind == "negate" or (node.kind == "chain" and node.marks[0] in "+-"):
-        return replace(node, args=tuple(_rate(arg, parameters, key) for arg in node.args))
-    if node.kind != "chain" or node.marks[0] == "**" or len(node.args) > _MOST_FACTORS:
-        raise CaseError("der() takes a name, or sums, products and quotients of names.", key, node.line)
-    value, rate = node.args[0], _rate(node.args[0], parameters, key)
-    for mark, factor in zip(node.marks, node.args[1:], strict=True):
-        change = joined(value, "*", _rate(factor, parameters, key))
-        if mark == "/":
-            change = joined(change, "/", joined(factor, "*", factor))
-        value, rate = (
-            joined(value, mark, factor),
-            joined(joined(rate, mark, factor), "+" if mark == "*" else "-", change),
-        )
-    return rate
+    def named(self, node: Node) -> Node:
+        if node.kind == "der":
+            inside = node.args[0]
+            return (
+                named(rate_name(inside.name), node.line) if inside.kind == "name" else self._rate(inside, 0)
+            )
+        return replace(node, args=tuple(map(self.named, node.args))) if node.args else node
+
+    def _is_constant(self, node: Node) -> bool:
+        return all(name in self.parameters for name in node.names())
+
+    def _rate(self, node: Node, depth: int) -> Node:
+        if self._is_constant(node):
+            return number(0, node.line)
+        if node.kind == "name" and depth < _DEEPEST:
+            formula = self.formulas.get(node.name)
+            return self._rate(formula, depth + 1) if formula else named(rate_name(node.name), node.line)
+        if node.kind == "negate" or (node.kind == "chain" and node.marks[0] in "+-"):
+            return replace(node, args=tuple(self._rate(arg, depth) for arg in node.args))
+        if node.marks == ("**",) and self._is_constant(power := node.args[1]):
+            lower = joined(node.args[0], "**", joined(power, "-", number(1, node.line)))
+            return joined(joined(power, "*", lower), "*", self._rate(node.args[0], depth))
+        if node.kind != "chain" or node.marks[0] == "**" or len(node.args) > _MOST_FACTORS:
+            cause = "der() takes a name, or sums, products and powers of names. Give this a name, and write der() of that."
+            raise CaseError(cause, self.key, node.line)
+        value, rate = node.args[0], self._rate(node.args[0], depth)
+        for mark, factor in zip(node.marks, node.args[1:], strict=True):
+            change = joined(value, "*", self._rate(factor, depth))
+            if mark == "/":
+                change = joined(change, "/", joined(factor, "*", factor))
+            value, rate = (
+                joined(value, mark, factor),
+                joined(joined(rate, mark, factor), "+" if mark == "*" else "-", change),
+            )
+        return rate
 
 
 class Matching:
@@ -72,7 +84,10 @@ class Matching:
             self.first_lines.setdefault(part.name, part.line)
         self.states = {signal_of(name) for name in self.first_lines if signal_of(name) != name}
         for name in sorted(self.states & roles.keys()):
-            self.fail(f"'{name}' is already {roles[name]}.", self.first_lines[rate_name(name)])
+            self.fail(
+                f"'{name}' is already {roles[name]}, so it has no der(). For a filtered rate, use tf({name}, [1, 0], [1, 1]).",
+                self.first_lines[rate_name(name)],
+            )
         known = {*roles, *lifted, *self.states}
         self.unknowns = [name for name in self.first_lines if name not in known]
         self.options = [
@@ -148,6 +163,11 @@ class Matching:
         if stages := [other for other in known if "[" in other and family_of(other) == family_of(name)]:
             self.fail(
                 f"there is no equation for '{name}'. Those that have one include {stages[0]} and {stages[-1]}.",
+                line,
+            )
+        if name.startswith("d") and "dt" in self.first_lines:
+            self.fail(
+                f"unknown name '{name}'. Write a rate of change as der({name[1:] if name != 'dt' else 'y'}).",
                 line,
             )
         self.fail(f"unknown name '{name}'.{suggest(name, known)}", line)

@@ -15,6 +15,7 @@ import casadi as ca
 from tunewright.equations.building import CASADI_FUNCTIONS, Builder, Values, column, symbols
 from tunewright.equations.evaluate import compare
 from tunewright.equations.latches import LATCHES, Surroundings
+from tunewright.equations.roots import Block
 from tunewright.equations.switches import shape_of
 from tunewright.equations.syntax import Node, number
 from tunewright.equations.system import System
@@ -43,12 +44,16 @@ class Modes:
     sample_time: float
     switches: list[Switch]
     followers: list[list[int]]  # for each switch, those whose guard jumps with it
-    roots: int  # the last values of `memory`
+    blocks: list[Block]  # of the roots, which are the last values of `memory`
     rate: Any  # → rates, fed, guards, turning (the guards' rates), signals, kept (the next latches)
     move: Any  # → moved
-    newton: Any  # → residuals, correction
+    newton: Any  # → residuals, correction, branches
     measure: Any  # → lengths
     everything: Any  # → the value of each formula, to explain a failure
+
+    @property
+    def roots(self) -> int:
+        return sum(len(block.roots) for block in self.blocks)
 
 
 @lru_cache(maxsize=16)
@@ -97,7 +102,7 @@ class _ModeBuilder(Builder):
             is_undefined = (args[0] < 0) * (ca.floor(args[1]) != args[1])
             return ca.if_else(self.is_lenient * is_undefined, 0, args[0]) ** args[1]
         if self.switching.is_corner(node):
-            self._mark_corners(node, args)
+            return self._cornered(node, args)
         if not self.switching.is_switch(node):
             return None
         match node.kind:
@@ -114,17 +119,24 @@ class _ModeBuilder(Builder):
                     tuple(map(shape_of, node.args)), guard, Switch(node.line, is_floor=True)
                 )
                 return whole if node.kind == "floor" else args[0] - args[1] * whole
-        for point, value in zip(node.args[1].args, args[1], strict=True):  # a table of the time
-            self._side(node.args[0], point, args[0] - value)
-        return None
+        (x, xs, ys), value = args, args[2][0]  # a table
+        for i, point in enumerate(node.args[1].args):
+            line = (
+                ys[i] + (ys[i + 1] - ys[i]) / (xs[i + 1] - xs[i]) * (x - xs[i]) if i + 1 < len(xs) else ys[i]
+            )
+            value = ca.if_else(self._side(node.args[0], point, x - xs[i]) > 0, line, value)
+        return value
 
-    def _mark_corners(self, node: Node, args: list[Any]) -> None:
-        """A narrow peak in time may be flat all around, so that only its corners betray it."""
-        others = (
-            [(number(0, node.line), 0)] if node.kind == "abs" else zip(node.args[1:], args[1:], strict=True)
-        )
-        for other, value in others:
-            self._side(node.args[0], other, args[0] - value)
+    def _cornered(self, node: Node, args: list[Any]) -> Any:
+        """A narrow peak may be flat all around, so that only its corners betray it."""
+        value = args[0]
+        if node.kind == "abs":
+            return ca.if_else(self._side(node.args[0], number(0, node.line), value) < 0, -value, value)
+        for i, other in enumerate(args[1:]):
+            raises = node.kind == "max" or (node.kind == "clip" and i == 0)
+            side = self._decided((shape_of(node), i), value - other, Switch(node.line))
+            value = ca.if_else(side < 0 if raises else side > 0, other, value)
+        return value
 
     def _latch(self, name: str, node: Node, values: Values) -> tuple[Any, list[Any]]:
         def decided(is_floor: bool, role: str, guard: Any) -> Any:
@@ -214,10 +226,10 @@ class _ModeBuilder(Builder):
             system,
             self.sample_time,
             *self._classify(rate, guards),
-            len(self.kept_roots),
+            self.blocks if self.kept_roots else [],
             rate,
             function("move", moved=moved),
-            function("newton", residuals=self.residuals, correction=self.correction),
+            function("newton", **self.newton),
             function("measure", lengths=lengths),
             function("everything", values=column(held[name] for name in system.formulas)),
         )

@@ -20,17 +20,22 @@ class Switching:
         self.system = system
         self._flowing = {"time", *system.rates, *system.elements(*_SMOOTH_ELEMENTS)}
         self._flowing |= system.elements("root").keys() - system.held
-        self._clocked = {"time"}
+        self._clocked, self._wavy = {"time"}, set[str]()
         for name, node in system.formulas.items():
             if node.kind not in ("pid", "sampled", "hysteresis", "root") and self.flows(node):
                 self._flowing.add(name)
             if node.kind not in (*DYNAMIC, "root") and self.is_clocked(node):
                 self._clocked.add(name)
+            if node.kind not in (*DYNAMIC, "root") and self._is_wavy(node):
+                self._wavy.add(name)
         parts = [
             part for node in (system.formulas | system.rates).values() for part in node.walk() if part.args
         ]
         # One corner in time makes a ramp, which no step can miss. Two can make a narrow peak.
-        self.has_switches = any(map(self.is_switch, parts)) or sum(map(self.is_corner, parts)) > 1
+        corners = [part for part in parts if self.is_corner(part)]
+        self.has_switches = (
+            any(map(self.is_switch, parts)) or len(corners) > 1 or any(map(self._cuts_a_peak, corners))
+        )
         self.has_linear_roots = self._has_linear_roots()
         # Whether the fixed steps of the compiled loop cannot do it.
         self.needs_events = (
@@ -51,11 +56,27 @@ class Switching:
         return not self._clocked.isdisjoint(node.names())
 
     def is_corner(self, node: Node) -> bool:
-        return node.kind in ("abs", "min", "max", "clip") and self.is_clocked(node)
+        """One that is worth locating."""
+        return node.kind in ("abs", "min", "max", "clip") and (
+            self.is_clocked(node) or self._cuts_a_peak(node)
+        )
+
+    def _cuts_a_peak(self, corner: Node) -> bool:
+        return corner.kind != "abs" and any(map(self._is_wavy, corner.args))
+
+    def _is_wavy(self, node: Node) -> bool:
+        """Whether it can rise and fall again while what it is made of moves one way."""
+        is_square = node.marks == ("**",) and node.args[1].kind == "number" and node.args[1].value % 2 == 0
+        if (is_square or node.kind in ("sin", "cos", "abs")) and self.flows(node.args[0]):
+            return True
+        return node.name in self._wavy or any(map(self._is_wavy, node.args))
 
     def is_switch(self, node: Node) -> bool:
         if node.kind == "table":
-            return self.is_clocked(node.args[0])
+            ys = [each.value for each in node.args[2].args if each.kind == "number"]
+            is_one_way = len(ys) == len(node.args[2].args) and ys in (sorted(ys), sorted(ys, reverse=True))
+            x = node.args[0]
+            return self.is_clocked(x) or (self.flows(x) and (self._is_wavy(x) or not is_one_way))
         return node.kind in _JUMPING and any(map(self.flows, node.args))
 
     def _has_linear_roots(self) -> bool:

@@ -18,6 +18,15 @@ _TOKEN = re.compile(
     rf"|(?P<name>{NAME})|(?P<mark>\*\*|\.\.|[<>=!]=|[-+*/^<>=(),\[\]\n])|(?P<bad>.)"
 )
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+# What is written so elsewhere, and how it is written here.
+_HABITS = {
+    ",": " Write decimals with a point.",
+    "'": " Write a rate of change as der(y).",
+    "ln": " The natural logarithm is log(x).",
+    **dict.fromkeys(("if", "then", "else", "?"), " Write a choice as where(condition, a, b)."),
+    **dict.fromkeys((":", "for"), " Write stages as: x[i] = … for i in 1..3."),
+    **dict.fromkeys(("&", "|", "!"), " Write and, or, not."),
+}
 _LISTS = ("num", "den", "xs", "ys")
 
 
@@ -106,7 +115,10 @@ class _Parser:
         for match in _TOKEN.finditer(text):
             kind, word = match.lastgroup or "", match.group()
             if kind == "bad":
-                self.fail(f"the character {word!r} is not allowed; equations are arithmetic, not code.", line)
+                self.fail(
+                    f"the character {word!r} is not allowed; equations are arithmetic, not code.{_HABITS.get(word, '')}",
+                    line,
+                )
             if word in ("(", "["):
                 opened.append(line)
             elif word in (")", "]") and opened:
@@ -134,7 +146,7 @@ class _Parser:
 
     def unexpected(self, wanted: str) -> NoReturn:
         found = "the end of the line" if self.next.text in ("\n", "") else f"'{self.next.text[:40]}'"
-        hint = " Write decimals with a point." if self.next.text == "," else ""
+        hint = _HABITS.get(self.next.text) or _HABITS.get(self.tokens[self.position - 1].text, "")
         self.fail(f"expected {wanted} but found {found}.{hint}")
 
     def expect(self, text: str) -> None:
@@ -241,8 +253,10 @@ class _Parser:
 
     def call(self, function: _Token) -> Node:
         name, line = function.text, function.line
+        if name not in FUNCTIONS and name not in _HABITS and "Did you" not in suggest(name, FUNCTIONS):
+            self.fail(f"unknown function '{name}'. To multiply, write {name}*(…).", line)
         if name not in FUNCTIONS:
-            self.fail(f"unknown function '{name}'.{suggest(name, FUNCTIONS)}", line)
+            self.fail(f"unknown function '{name}'.{_HABITS.get(name) or suggest(name, FUNCTIONS)}", line)
         signature, usage = FUNCTIONS[name].arguments, FUNCTIONS[name].usage(name)
         given: dict[str, Node] = {}
         while not self.accept(")"):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 from tunewright.base.errors import CaseError, Key, suggest
-from tunewright.equations.matching import Matching, signal_of, with_named_rates
+from tunewright.equations.matching import Matching, Rates, signal_of
 from tunewright.equations.ordering import dependents, needs_now, order_formulas, spread
 from tunewright.equations.stages import Stages, counting_names, family_of
 from tunewright.equations.syntax import Equation, Node, named, parse_equations
@@ -111,10 +111,12 @@ def _build_system(
     roles |= dict.fromkeys(parameters, "a parameter") | dict.fromkeys(inputs, "an input")
     lifted: dict[str, Node] = {}
     equations = []
-    for each in Stages(dict(sizes), key).write_out(parse_equations(text, key)):
+    written = Stages(dict(sizes), key).write_out(parse_equations(text, key))
+    ders = Rates(written, parameters, key)
+    for each in written:
         if each.left.kind == "name" and each.left.name in RESERVED:
             raise CaseError(f"'{each.left.name}' is already a reserved word.", key, each.line)
-        sides = (_lift(with_named_rates(side, parameters, key), lifted, key) for side in each[:2])
+        sides = (_lift(ders.named(side), lifted, key) for side in each[:2])
         equations.append(Equation(next(sides), next(sides), each.line))
     if not equations:
         raise CaseError("there are no equations. Write one a line, such as der(y) = (u - y)/10.", key)

@@ -1,18 +1,15 @@
 """Write the case that tunes interacting loops together, within their limit on the best model and safe on the rest."""
 
-import re
-import unicodedata
 from collections.abc import Mapping
 
 import numpy as np
 
 from tunewright.base.errors import CaseError
-from tunewright.base.units import SECONDS
-from tunewright.case.edits import Content, unused_name
+from tunewright.case.edits import Content
 from tunewright.case.inherited import hand_down
 from tunewright.case.schema import FORMAT
-from tunewright.equations.words import FUNCTIONS, RESERVED
 from tunewright.loops.model import ProcessModel
+from tunewright.loops.model_case import ModelWriter, short
 from tunewright.loops.pid import Pid
 from tunewright.loops.several import StepFit, relative_gains
 from tunewright.loops.tuning.loop import Loop
@@ -23,10 +20,6 @@ _SAMPLES_A_STEP = 1500
 _LEAST_LIMIT = 1.05
 _WIDEST = 30  # the factor by which a setting may leave its start
 _WORST_CASES = ("worst, strong coupling", "worst, weak coupling")
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.4g}")
 
 
 def tuning_case(
@@ -52,31 +45,21 @@ def tuning_case(
     return content
 
 
-class _Writer:
-    """The parts of the case, as they grow. Its times are in the case's unit, and the models' in seconds."""
-
+class _Writer(ModelWriter):
     def __init__(self, fit: StepFit, pairs: Mapping[str, str], time_unit: str) -> None:
-        self.fit, self.pairs, self.time_unit, self.seconds = fit, pairs, time_unit, SECONDS[time_unit]
         first = next(iter(fit.outputs.values()))
-        self.tags, self.log, self.loop = first.data.tags, first.found.log, Loop(first.found.log.step)
-        self.names: dict[str, str] = {}
-        for tag in (*fit.outputs, *fit.rest):
-            stem = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", tag)).strip("_") or "tag"
-            self.names[tag] = unused_name(
-                "x" * stem[0].isdigit() + stem, {*self.names.values(), *RESERVED, *FUNCTIONS}, "_"
-            )
+        super().__init__(((tag, first.data.tags[tag].unit) for tag in (*fit.outputs, *fit.rest)), time_unit)
+        self.fit, self.pairs, self.log, self.loop = fit, pairs, first.found.log, Loop(first.found.log.step)
         own = {output: fit.paths[output][source][0] for output, source in pairs.items()}
         wait = 8 * max(max(self._start(model).ti, 2 * self.loop.delay(model)) for model in own.values())
         self.loop = Loop(max(self.loop.scan, wait / _SAMPLES_A_STEP))
-        self.dt = _short(self.loop.scan / self.seconds)
+        self.dt = short(self.loop.scan / self.seconds)
         self.wait = {"do": "wait", "time": float(f"{round(wait / self.loop.scan) * self.dt:.12g}")}
         self.starts = {output: self._start(model) for output, model in own.items()}
         self.lines = ["# The model fitted to the test"]
-        self.parameters: dict[str, float] = {}
         self.inputs = {
             self.names[name]: rest for name, rest in fit.rest.items() if name not in pairs.values()
         }
-        self.units = {name: self.tags[tag].unit for tag, name in self.names.items() if self.tags[tag].unit}
         self.variables: Content = {}
         self.measures: Content = {}
         self.blocks: dict[str, list[Content]] = {"set-points": [], "loads": []}
@@ -91,24 +74,9 @@ class _Writer:
             u, rest = self.names[source], self.fit.rest[source]
             if models:
                 moved = u + f" {-rest:+g}" * bool(rest) + f" + {u}_load" * (source in self.pairs.values())
-                terms.append(self._path(f"{y}_{u}", moved, models[0]))
+                terms.append(self.path(f"{y}_{u}", moved, models[0]))
                 self._add_worst(f"{y}_{u}", output, source, models)
         self.lines.append(f"{y} = (" + "\n  + ".join(terms) + ")")
-
-    def _path(self, pair: str, moved: str, model: ProcessModel) -> str:
-        times = {f"L_{pair}": model.dead_time} | {f"T{i}_{pair}": lag for i, lag in enumerate(model.lags, 1)}
-        times |= {f"Z_{pair}": model.zero} if model.zero else {}
-        self.parameters[f"K_{pair}"] = _short(model.gain * self.seconds**model.integrates)
-        self.parameters |= {name: _short(value / self.seconds) for name, value in times.items()}
-        self.units |= dict.fromkeys(times, self.time_unit)
-        total = (
-            f"T1_{pair} + T2_{pair}" if model.damping == 1 else f"{model.damping:.3g}*(T1_{pair} + T2_{pair})"
-        )
-        denominator = ("1", f"T1_{pair}, 1", f"T1_{pair}*T2_{pair}, {total}, 1")[
-            len(model.lags)
-        ] + ", 0" * model.integrates
-        numerator = f"-K_{pair}*Z_{pair}, " * bool(model.zero) + f"K_{pair}"
-        return f"tf(delay({moved}, L_{pair}), [{numerator}], [{denominator}])"
 
     def _add_worst(self, pair: str, output: str, source: str, models: list[ProcessModel]) -> None:
         """The best model's gain and dead time, changed to act as the worst does where the output's loop is most sensitive."""
@@ -127,8 +95,8 @@ class _Writer:
         for parameters, ratio in zip(self.worst, chosen, strict=True):
             dead_time = max(0.0, models[0].dead_time - float(np.angle(ratio) / omega[0]))
             parameters |= {
-                f"K_{pair}": _short(abs(ratio) * self.parameters[f"K_{pair}"]),
-                f"L_{pair}": _short(dead_time / self.seconds),
+                f"K_{pair}": short(abs(ratio) * self.parameters[f"K_{pair}"]),
+                f"L_{pair}": short(dead_time / self.seconds),
             }
 
     def add_loop(self, output: str, source: str, sensitivity: float) -> None:
@@ -138,32 +106,32 @@ class _Writer:
             list(fit.outputs).index(output), number
         ]  # loops that fight start slower
         kp, ti = (
-            _short(self.starts[output].kp / max(1, relative)),
-            _short(self.starts[output].ti / self.seconds),
+            short(self.starts[output].kp / max(1, relative)),
+            short(self.starts[output].ti / self.seconds),
         )
         self.lines.append(f"{u} = pid({y}_sp, {y}, kp=Kp_{y}, ti=Ti_{y}, bias={fit.rest[source]:g})")
         for name, value in ((f"Kp_{y}", kp), (f"Ti_{y}", ti)):
-            low, high = sorted((_short(value / _WIDEST), _short(value * _WIDEST)))
+            low, high = sorted((short(value / _WIDEST), short(value * _WIDEST)))
             self.parameters[name], self.variables[name] = value, {"min": low, "max": high}
         self.inputs |= {f"{y}_sp": level, f"{u}_load": 0.0}
         self.units |= {f"Ti_{y}": self.time_unit} | {
             new: self.units[old] for old, new in ((y, f"{y}_sp"), (u, f"{u}_load")) if old in self.units
         }
-        load = _short(0.2 * np.abs(self.log.inputs[number] - fit.rest[source]).max())
-        size = _short(load / abs(kp))
+        load = short(0.2 * np.abs(self.log.inputs[number] - fit.rest[source]).max())
+        size = short(load / abs(kp))
         self.blocks["set-points"] += [
             {"do": "set", "signal": f"{y}_sp", "value": float(f"{level + size:.6g}")},
             self.wait,
         ]
         self.blocks["loads"] += [{"do": "set", "signal": f"{u}_load", "value": load}, self.wait]
-        error = {"kind": "iae", "signal": y, "reference": f"{y}_sp", "target": _short(size * ti)}
+        error = {"kind": "iae", "signal": y, "reference": f"{y}_sp", "target": short(size * ti)}
         peak = {"kind": "sensitivity", "signal": u, "weight": 0}
         self.measures |= {
             f"{y} set-point": error | {"sequence": "set-points"},
             f"{y} load": error | {"sequence": "loads"},
-            f"{u} movement": {"kind": "travel", "signal": u, "target": _short(4 * load), "weight": 0.2},
+            f"{u} movement": {"kind": "travel", "signal": u, "target": short(4 * load), "weight": 0.2},
             f"{y} peak sensitivity": peak | {"sequence": "loads", "limit": sensitivity},
-            f"{y} worst sensitivity": peak | {"limit": _short(SAFETY * sensitivity)},
+            f"{y} worst sensitivity": peak | {"limit": short(SAFETY * sensitivity)},
         }
 
     def content(self) -> Content:
@@ -176,16 +144,9 @@ class _Writer:
             {"name": name, "parameters": each, "blocks": [first]}
             for name, each in zip(_WORST_CASES[:count], self.worst, strict=False)
         ]
-        plant = {
-            "time_unit": self.time_unit,
-            "sample_time": self.dt,
-            "equations": "\n".join(self.lines) + "\n",
-        }
         return {
             "description": "Loops on a model fitted to a step test. The short sequences hold the worst models that the test allows.",
-            "plant": plant
-            | {"parameters": self.parameters, "inputs": self.inputs}
-            | ({"units": self.units} if self.units else {}),
+            "plant": self.plant(self.dt),
             "sequence": sequences,
             "variables": self.variables,
             "measures": self.measures,

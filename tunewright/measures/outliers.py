@@ -8,15 +8,20 @@ from tunewright.base.arrays import TINY, Array
 
 _BAND = 1.345  # standard deviations; with Gaussian noise it then loses 5% beside least squares
 _MEDIAN_TO_DEVIATION = 1.4826 / 6**0.5  # from the median size of second differences
-_LEAST_BAND = 1e-3  # of the data's range, where it shows no noise
+_LEAST_NOISE = 1e-3  # of the data's range, where it shows no noise
 
 
 def outlier_band(columns: Sequence[Array]) -> float:
     """From the noise of the data itself, so that it is the same for every parameter set."""
+    return _BAND * noise_deviation(columns)
+
+
+def noise_deviation(columns: Sequence[Array]) -> float:
+    """Spikes and steps do not add to it. It is never zero."""
     bends = np.concatenate([np.abs(np.diff(values, 2)) for values in columns])
     noise = _MEDIAN_TO_DEVIATION * float(np.median(bends)) if len(bends) else 0.0
     low, high = np.percentile(np.concatenate(columns), [5, 95])
-    return max(_BAND * noise, _LEAST_BAND * float(high - low or abs(high) or 1))
+    return max(noise, _LEAST_NOISE * float(high - low or abs(high) or 1))
 
 
 def tamed(errors: Array, band: float) -> Array:

@@ -10,6 +10,7 @@ from tunewright.base.charts import Chart, Table, number_text
 from tunewright.base.errors import CaseError
 from tunewright.base.findings import HEADLINES, worst_first
 from tunewright.base.writing import write_text
+from tunewright.engine.summing_up import conclusion_of
 from tunewright.reporting.figures import draw
 from tunewright.reporting.tables import run_tables
 from tunewright.runs.listing import read_run
@@ -45,6 +46,7 @@ def report_html(folder: Path, picture_width: int = 860) -> str:
             **facts,
             result=result,
             headline=HEADLINES[result.verdict],
+            conclusion=conclusion_of(result),
             findings=worst_first(result.findings),
             tables=tables,
             pages=pages,

@@ -14,15 +14,12 @@ from tunewright.engine.results import Result
 from tunewright.measures.kinds import unit_of
 from tunewright.runs.listing import StoredRun
 
-_LARGEST_CHANGE = 100  # times the value before; a larger one says nothing as a percentage
-
 
 def _change(before: float | None, after: float) -> str:
-    return (
-        f"{(after - before) / abs(before):+.1%}"
-        if before and abs(after - before) < _LARGEST_CHANGE * abs(before)
-        else ""
-    )
+    """A percentage says nothing across zero, and little beyond a doubling."""
+    if not before or after * before < 0:
+        return ""
+    return f"{after / before:.3g} times" if after / before > 2 else f"{(after - before) / abs(before):+.1%}"
 
 
 def result_tables(result: Result, case_text: str) -> list[Table]:

@@ -6,7 +6,8 @@ from typing import Any
 
 from tunewright.case.checks import check_variables
 from tunewright.case.datasets import case_data
-from tunewright.case.loading import naming_file, parse_case, read_text
+from tunewright.case.files import read_text
+from tunewright.case.loading import naming_file, parse_case
 from tunewright.case.schema import Case
 from tunewright.engine.contract import Engine
 from tunewright.engine.registry import find_engine

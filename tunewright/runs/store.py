@@ -134,7 +134,7 @@ class RunStore:
             budget=budget,
             started=datetime.now().astimezone().isoformat(timespec="seconds"),
             versions=versions(),
-            case=case.text,
+            case=case.whole_text,
             files=file_digests(case),
             title=case.title,
             engine=case.engine_name,
@@ -145,7 +145,7 @@ class RunStore:
             return "a newer Tunewright made it"
         if seed not in (None, self.get("seed")):
             return f"its seed was {self.get('seed')}"
-        was, now = (flatten(tomllib.loads(text)) for text in (self.get("case"), case.text))
+        was, now = (flatten(tomllib.loads(text)) for text in (self.get("case"), case.whole_text))
         for key in was | now:
             if was.get(key) != now.get(key) and key not in ("name", "description", "engine.budget"):
                 return f"the case has changed: {key} was {was.get(key, 'absent')}, and is {now.get(key, 'absent')}"

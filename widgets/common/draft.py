@@ -11,7 +11,8 @@ from PySide6.QtCore import QObject, Signal
 from tunewright.base.errors import CaseError
 from tunewright.case.datasets import case_data
 from tunewright.case.edits import Content, list_at, put, table_at
-from tunewright.case.loading import parse_toml
+from tunewright.case.files import parse_toml
+from tunewright.case.links import own_part, sources_of, with_links
 from tunewright.case.names import defined_names
 from tunewright.case.rewriting import rewrite
 from tunewright.case.schema import Case, relative_path
@@ -28,7 +29,9 @@ class Draft(QObject):
     def __init__(self, path: Path, text: str, parent: QObject | None = None) -> None:
         super().__init__(parent)
         self.path, self.text = path, text
-        self.content: Content = {}
+        self.content: Content = {}  # with any linked plant filled in
+        self.written: Content = {}
+        self.parked: dict[str, Content] = {}  # by engine, its settings from when another was chosen
         self.is_toml = True
         self.case: Case | None = None
         self.error: CaseError | None = None  # with a case as well, if it simulates but its engine cannot run
@@ -41,11 +44,23 @@ class Draft(QObject):
     def set_text(self, text: str) -> None:
         self.text, path = text, self.path
         try:
-            self.content, self.is_toml = parse_toml(text, path), True
+            self.written, self.is_toml = parse_toml(text, path), True
         except CaseError:
-            self.content, self.is_toml = {}, False
+            self.written, self.is_toml = {}, False
+        self.content = self._linked()
         self.checker.start(lambda _: _check(text, path))
         self.changed.emit()
+
+    def _linked(self) -> Content:
+        try:
+            return with_links(self.written, self.path)
+        except CaseError:  # the check will say so
+            return self.written
+
+    def follow_sources(self) -> None:
+        """After a case that this one takes its plant from may have changed."""
+        if sources_of(self.written, self.path) and (self.error or self._linked() != self.content):
+            self.set_text(self.text)
 
     def _take_check(self, found: tuple[Case | None, CaseError | None, dict[str, list[str]]]) -> None:
         self.case, self.error = found[:2]
@@ -65,7 +80,7 @@ class Draft(QObject):
         content = copy.deepcopy(self.content)
         yield content
         if self.is_toml and repr(content) != repr(self.content):
-            self.commit(rewrite(self.text, content), what, merges)
+            self.commit(rewrite(self.text, own_part(content, self.written, self.path)), what, merges)
 
     def put(self, key: tuple[str, ...], value: Any, merges: bool = False) -> None:
         with self.editing(f"edit {key[-1].replace('_', ' ')}", merges) as content:

@@ -21,6 +21,7 @@ class Page(QWidget):
     purpose: ClassVar[str] = ""
     has_own_trends: ClassVar[bool] = False  # so no simulation is previewed beside it
     charts_ready = Signal(object, str)  # for the trend area, with a title
+    use_wanted = Signal(str)  # a job, for the model of this case
 
     def __init__(self, draft: Draft) -> None:
         super().__init__()

@@ -1,10 +1,12 @@
 """The first page: something to try, or somewhere to go on from."""
 
+from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import QRect, QSize, Qt, Signal
 from PySide6.QtGui import QFont, QPainter
 from PySide6.QtWidgets import (
+    QGridLayout,
     QListWidget,
     QListWidgetItem,
     QStyle,
@@ -16,6 +18,7 @@ from PySide6.QtWidgets import (
 import resources
 from widgets.common.basics import button, column, label, row, tip
 from widgets.common.grid import Index, Role
+from widgets.common.jobs import JOBS
 from widgets.common.theme import colours, tinted
 
 _MARGIN = 6
@@ -70,24 +73,24 @@ class StartPage(QWidget):
         for signal in (self.recent.itemClicked, self.recent.itemActivated):
             signal.connect(lambda item: self.workspace_wanted.emit(Path(item.text())))
         self.new_case = button("New case", lambda: self.action_wanted.emit("new"))
-        loops = row(
-            button("Tune a loop from a log…", lambda: self.action_wanted.emit("loop"), tone="primary"),
-            button("… on a typed model", lambda: self.action_wanted.emit("typed_loop")),
-            button("Tune interacting loops…", lambda: self.action_wanted.emit("step_test")),
-            None,
-        )
+        jobs = QGridLayout()
+        for place, (key, (title, hint)) in enumerate(JOBS.items()):
+            made = button(f"{title}…", partial(self.action_wanted.emit, key), tone="primary" * (place == 0))
+            made.setToolTip(tip(hint))
+            jobs.addWidget(made, place // 2, place % 2)
         self.buttons = row(
             self.new_case,
+            button("Type a loop's model", lambda: self.action_wanted.emit("typed_loop")),
             button("Open a folder…", lambda: self.action_wanted.emit("open_folder"), "folder"),
             None,
         )
         self.recent_heading = label("Recent workspaces", "heading")
         intro = label(
-            "Tune controllers and models. Drop the log of a step test here, or pick an example and press Run.",
+            "What do you want to do? Or drop the log of a step test here, or pick an example and press Run.",
             "quiet",
         )
         parts = (label("Examples", "heading"), self.examples, self.recent_heading, self.recent)
-        self.setLayout(layout := column(label("Tunewright", "title"), intro, loops, self.buttons, *parts))
+        self.setLayout(layout := column(label("Tunewright", "title"), intro, jobs, self.buttons, *parts))
         layout.setContentsMargins(10, 8, 4, 4)
 
     def show_recent(self, folders: list[str]) -> None:

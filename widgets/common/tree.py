@@ -1,6 +1,6 @@
 """The workspace as a tree: each case with its parts and its runs."""
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -141,6 +141,20 @@ class WorkspaceTree(QWidget):
             self.items[Node(path, part)].setIcon(
                 0, icon("warning", "danger") if key == error_table else icon(key)
             )
+
+    def show_links(self, sources: Mapping[Path, Mapping[str, Path]]) -> None:
+        """`sources` has, by case and role, the case that its plant or model is taken from."""
+        for path, own in sources.items():
+            users = [
+                other.stem
+                for other, theirs in sources.items()
+                if path.resolve() in theirs.values() and other != path
+            ]
+            for part in ("Plant", "Model") if Node(path, "Plant") in self.items else ():
+                links = [f"from {own[part.lower()].stem}"] if part.lower() in own else []
+                links += [f"used by {', '.join(users)}"] * bool(users and part == "Plant")
+                self.items[Node(path, part)].setText(0, text := ", ".join([part, *links]))
+                self.items[Node(path, part)].setToolTip(0, tip(text) if links else "")
 
     def show_parts(self, path: Path, parts: Container[str]) -> None:
         """A case hides the parts that it has no use for."""

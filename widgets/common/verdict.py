@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QFrame, QScrollArea, QToolButton, QWidget
 
 from tunewright.base.findings import HEADLINES, Finding, verdict_of, verdict_text, worst_first
 from widgets.common.basics import column, label, row
+from widgets.common.wording import plain_text
 
 _TONES = {"good": "good", "caution": "warning", "refused": "danger"}
 _PADDING = 12
@@ -59,7 +60,7 @@ class VerdictBanner(QScrollArea):
         shown = [
             each for each in worst_first(self.findings) if each.severity != "note" or self.notes.isChecked()
         ]
-        self.details.setText("\n".join(f"• {each.message} {each.remedy}" for each in shown))
+        self.details.setText("\n".join(plain_text(f"• {each.message} {each.remedy}") for each in shown))
         self.details.setVisible(bool(shown))
         self._fit()
 

@@ -31,6 +31,7 @@ from widgets.common.grid import Row
 from widgets.common.page import Page
 from widgets.common.tables import TableView
 from widgets.common.trends.selector import PeriodSelector
+from widgets.common.wording import error_text, plain_text
 from widgets.editors.picker import VariablePicker, server_browser
 
 _PREPARATION = ("resample", "filter")
@@ -219,8 +220,8 @@ class DataPage(Page):
 
     def _fail(self, error: Exception) -> None:
         self.data = None
-        self.summary.setText(str(error))
-        self.detected.setText(str(error))
+        self.summary.setText(text := error_text(error, self.draft.content))
+        self.detected.setText(text)
         self.tabs.setCurrentIndex(2 if any(kind in getattr(error, "key", ()) for kind in PERIOD_NAMES) else 1)
 
     def _show(self, found: tuple[Dataset, Any, list[Finding], list[Any]]) -> None:
@@ -235,7 +236,9 @@ class DataPage(Page):
             + "; ".join(f"{key} {value}".replace("_", " ") for key, value in data.detected.items() if value)
         )
         self.tags.show_table(table)
-        self.warnings.setPlainText("\n".join(f"• {finding_text(each)}" for each in worst_first(findings)))
+        self.warnings.setPlainText(
+            "\n".join(f"• {plain_text(finding_text(each))}" for each in worst_first(findings))
+        )
         self.warnings.setVisible(bool(findings))
         self.tag.offer(list(data.tags))
         self._show_tag()

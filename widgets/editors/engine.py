@@ -31,9 +31,18 @@ class EnginePage(Page):
     def _choose(self) -> None:
         if self.choice.currentData() != self._shown:
             name, engine = self.choice.currentData(), self.engines.get(self.choice.currentData())
-            limit = self.draft.table("engine").get("robustness")  # a limit for safety stays, where it can
-            keeps = limit and engine and "robustness" in engine.settings.model_fields
-            self.draft.put(("engine",), {"name": name} | ({"robustness": limit} if keeps else {}))
+            self.draft.parked[self._shown] = present = self.draft.table("engine")
+            # What both engines have goes along, such as a limit for safety; the rest waits for the way back.
+            fields, old = engine.settings.model_fields if engine else {}, self.engines.get(self._shown)
+            shared = {
+                key: value
+                for key, value in present.items()
+                if old
+                and key in fields
+                and key in old.settings.model_fields
+                and fields[key].description == old.settings.model_fields[key].description
+            }
+            self.draft.put(("engine",), {"name": name} | self.draft.parked.get(name, {}) | shared)
 
     def refresh(self) -> None:
         settings = self.draft.table("engine")

@@ -8,6 +8,7 @@ from tunewright.case.findings import inherited_findings
 from tunewright.case.schema import UNNAMED_ENGINE, Case
 from widgets.common.basics import button, label, panel, row
 from widgets.common.form import Form
+from widgets.common.jobs import use_for_button
 from widgets.common.page import Page
 from widgets.common.verdict import VerdictBanner
 from widgets.editors.equation_editor import EquationEditor
@@ -29,8 +30,11 @@ class OverviewPage(Page):
         steps.setColumnStretch(1, 1)
         self.source = EquationEditor()
         self.source.edited.connect(lambda text: self.draft.commit(text, "edit the file's text", merges=True))
+        self.use = use_for_button(self.use_wanted.emit)
         self.tabs = QTabWidget()
-        self.tabs.addTab(panel(self.form, label("What it holds", "heading"), steps, None), "Overview")
+        self.tabs.addTab(
+            panel(self.form, label("What it holds", "heading"), steps, row(self.use, None), None), "Overview"
+        )
         self.tabs.addTab(panel(self.source), "File text")
         self.tabs.currentChanged.connect(self.refresh)
         self.inherited = VerdictBanner()

@@ -1,6 +1,5 @@
 """Browse and filter the variables of an FMU or a server, and tick those that the case uses."""
 
-import re
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +9,7 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QWidget
 
 from tunewright.base.errors import CaseError
 from tunewright.base.sections import validate
-from tunewright.case.edits import unused_name
+from tunewright.case.names import name_for
 from tunewright.data.connection import Connection
 from tunewright.plants.interface import Offered
 from widgets.common.background import Background
@@ -88,12 +87,8 @@ class VariablePicker(QDialog):
             if ticked := sorted(
                 (role for role in self.roles if each.get(role)), key=lambda role: role == was
             ):
-                stem = re.sub(r"\W+", "_", each["name"]).strip("_") or "tag"
-                taken = {"time", "pi", "der", *(other for other, _ in self.chosen.values())}
-                self.chosen[each["address"]] = (
-                    name or unused_name("x" * stem[0].isdigit() + stem, taken, "_"),
-                    ticked[0],
-                )
+                taken = {other for other, _ in self.chosen.values()}
+                self.chosen[each["address"]] = (name or name_for(each["name"], taken), ticked[0])
         self._list()
 
 

@@ -3,18 +3,21 @@
 from functools import partial
 from pathlib import Path
 
-from PySide6.QtWidgets import QMenu, QTabWidget, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QMenu, QTabWidget, QWidget
 
 from tunewright.case.edits import Content, put, rename_quantity, table_at
+from tunewright.case.links import FROM
 from tunewright.case.names import defined_names, undefined_names
+from tunewright.case.rewriting import rewrite
 from tunewright.case.schema import Plant
 from tunewright.equations.stages import family_of
 from tunewright.plants.interface import Offered, PlantKind
 from tunewright.plants.kinds import COMMON_KEYS, PLANT_KINDS, kind_for_file
-from widgets.common.basics import button, caption, file_to_open, label, panel, row, scrolling
+from widgets.common.basics import ask, button, caption, file_to_open, label, panel, row, scrolling
 from widgets.common.fields import Field
 from widgets.common.form import Form
 from widgets.common.grid import Row, renames
+from widgets.common.jobs import use_for_button
 from widgets.common.page import Page
 from widgets.editors.equation_editor import EquationEditor
 from widgets.editors.picker import ROLES, VariablePicker, server_browser
@@ -83,8 +86,36 @@ class PlantPage(Page):
         self.tabs.addTab(
             scrolling(panel(row(self.choose_file, self.browse, None), self.source, None)), "Source"
         )
+        self.body.addLayout(self._build_link())
         self.body.addWidget(self.form)
         self.body.addWidget(self.tabs, 1)
+
+    def _build_link(self) -> QHBoxLayout:
+        self.link = label(tone="quiet")
+        self.take = button("Take from a case…", self._choose_source)
+        self.unlink = button("Keep a copy", lambda: self.draft.put((self.role, FROM), None))
+        self.unlink.setToolTip("Write it out here, so that it no longer follows the other case.")
+        self.use = use_for_button(self.use_wanted.emit)
+        self.use.setVisible(self.role == "plant")
+        (bar := row(self.link, self.take, self.unlink, self.use)).setStretch(0, 1)
+        return bar
+
+    def _choose_source(self) -> None:
+        if not (
+            path := file_to_open(
+                self, "The case whose plant to take", self.draft.path.parent, "Cases (*.toml)"
+            )
+        ):
+            return
+        own, question = (
+            table_at(self.draft.written, self.role),
+            f"Replace this {self.role} with the plant of {path.stem}?",
+        )
+        if FROM in own or not own.get("equations") or ask(self, question, "Replace", "Cancel") == "Replace":
+            linked = (own if FROM in own else {}) | {FROM: self.draft.relative(path)}
+            self.draft.commit(
+                rewrite(self.draft.text, self.draft.written | {self.role: linked}), "take a plant"
+            )
 
     def _build_equations(self) -> QWidget:
         self.editor = EquationEditor()
@@ -112,10 +143,17 @@ class PlantPage(Page):
             plant["outputs"] if isinstance(plant.get("outputs"), list) else (), False
         )
         self._show_source(plant)
-        self.form.show_values(plant)
+        times = {
+            key: value
+            for key, value in self.draft.table("plant").items()
+            if key in ("time_unit", "sample_time")
+        }
+        self.form.show_values(times | plant)  # a model has the plant's times, unless it gives its own
+        self.link.setText(f"From {plant[FROM]}. What you change here overrides it." if FROM in plant else "")
+        self.unlink.setVisible(FROM in plant)
         self.editor.show_text(equations, self.draft.names("parameters+inputs"), list(defined))
         own = error if error and error.key == (self.role, "equations") else None
-        self.editor.mark_error(own and own.line, own.cause if own else "")
+        self.editor.mark_error(own.line if own else None, own.cause if own else "")
         missing = undefined_names(plant) if error else []
         self.undeclared.setVisible(bool(missing))
         self.new_names.setText(f"Not defined: {', '.join(missing[:12])}")

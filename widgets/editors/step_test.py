@@ -16,6 +16,7 @@ from tunewright.data.source import Source
 from tunewright.loops.interacting import tuning_case
 from tunewright.loops.job import Behaviour
 from tunewright.loops.margins import USUAL_SENSITIVITY
+from tunewright.loops.model_case import case_of_step_fit
 from tunewright.loops.several import StepFit, fit_step_test, relative_gains, resting_value, suggest_pairs
 from tunewright.loops.tags import role_of
 from tunewright.reporting.loop_charts import several_charts
@@ -25,6 +26,7 @@ from widgets.common.basics import Choice, Notice, button, column, label, panel, 
 from widgets.common.data_views import ReadingBar, data_charts
 from widgets.common.fields import Field
 from widgets.common.grid import Grid, Row
+from widgets.common.jobs import use_for_button
 from widgets.common.tables import TableStack
 from widgets.common.verdict import VerdictBanner
 
@@ -35,10 +37,11 @@ class StepTestGuide(QWidget):
     has_own_trends = True
     charts_ready = Signal(object, str)
     finished = Signal(object)  # the content of the new case
+    model_made = Signal(str, object)  # a job, and the content of the model's case
 
-    def __init__(self, path: Path, source: Source, time_unit: str = "s") -> None:
+    def __init__(self, path: Path, source: Source, time_unit: str = "s", job: str = "") -> None:
         super().__init__()
-        self.path, self.source = path, source
+        self.path, self.source, self.job = path, source, job
         self.data: Dataset | None = None
         self.fit: StepFit | None = None
         self.worker, self.refusal, self.verdict = Background(self), Notice(), VerdictBanner()
@@ -81,6 +84,7 @@ class StepTestGuide(QWidget):
             button("Back", lambda: self._turn(self.pages.currentIndex() - 1)),
             button("Next", self._go_on, tone="primary"),
         )
+        self.use = use_for_button(self._use_for)
         for grid in (self.signals, self.pairs):
             grid.refused.connect(self.refusal.say)
         parts = (
@@ -89,9 +93,14 @@ class StepTestGuide(QWidget):
             self.pages,
             ReadingBar(self.worker),
             self.refusal,
-            row(self.back, None, self.next),
+            row(self.back, None, self.use, self.next),
         )
-        self.setLayout(layout := column(label("Interacting loops from a step test", "title"), *parts))
+        self.setLayout(
+            layout := column(
+                label("A model from a step test" if job else "Interacting loops from a step test", "title"),
+                *parts,
+            )
+        )
         layout.setContentsMargins(10, 8, 4, 4)
         self._turn(0)
         self._read()
@@ -102,6 +111,8 @@ class StepTestGuide(QWidget):
     def _turn(self, index: int) -> None:
         self.pages.setCurrentIndex(index)
         self.step.setText(f"Step {_STEPS[index]}")
+        self.use.setVisible(index == 1 and not self.job)
+        self.use.setEnabled(True)
         self.back.setEnabled(index > 0)
         self.next.setEnabled(True)
         self.next.setText(("Fit a model", "Next", "Tune the loops")[index])
@@ -133,6 +144,7 @@ class StepTestGuide(QWidget):
         self._turn(1)
         if verdict_of(fit.findings) == "refused":
             self.next.setEnabled(False)
+            self.use.setEnabled(False)
             return
         rows = [[name, *each] for name, each in zip(fit.outputs, relative_gains(fit).tolist(), strict=True)]
         about = "Pair where it is near 1. A negative pair turns unstable when another loop is put in manual."
@@ -151,6 +163,12 @@ class StepTestGuide(QWidget):
             each["form"] = each.get("form", get_args(Behaviour)[0]) if each.get("output") else None
         self.signals.show_rows(rows)
 
+    def _use_for(self, job: str) -> None:
+        assert self.fit
+        self.model_made.emit(
+            job, case_of_step_fit(self.fit, f"{self.path.stem} model", self.unit.currentText())
+        )
+
     def _go_on(self) -> None:
         data, rows, index = self.data, self.signals.rows, self.pages.currentIndex()
         if index == 0 and data:
@@ -158,7 +176,7 @@ class StepTestGuide(QWidget):
             outputs = {each["name"]: each["form"] for each in rows if each.get("output")}
             self.worker.start(lambda _: fit_step_test(data, inputs, outputs))
         elif index == 1:
-            self._turn(2)
+            self._use_for(self.job) if self.job else self._turn(2)
         elif self.fit:
             pairs = {each["name"]: each["input"] for each in self.pairs.rows if each.get("input")}
             try:

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from PySide6.QtCore import QTimer, Signal
+from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QLineEdit, QTabWidget, QWidget
 
 from tunewright.base.errors import CaseError, RunError
@@ -15,6 +15,7 @@ from tunewright.case.edits import apply_values, table_at
 from tunewright.case.inherited import hand_down
 from tunewright.case.loading import parse_case
 from tunewright.engine.results import Offer
+from tunewright.engine.summing_up import conclusion_of
 from tunewright.engine.views import PidSettings, Segments, TradeOffs
 from tunewright.loops.pid import controllers
 from tunewright.reporting.tables import run_tables
@@ -24,10 +25,12 @@ from tunewright.search.candidates import Candidate
 from widgets.common.background import Background
 from widgets.common.basics import ask, button, column, empty, label, panel, row, scrolling
 from widgets.common.consent import may_run_code
+from widgets.common.jobs import use_for_button
 from widgets.common.page import Page
 from widgets.common.tables import TableStack
 from widgets.common.trends.view import TrendView
 from widgets.common.verdict import VerdictBanner
+from widgets.common.wording import plain_text
 from widgets.results.dcs_panel import DcsPanel
 from widgets.results.deciding.panel import DecisionPanel
 from widgets.results.failures import FailureList
@@ -54,6 +57,9 @@ class RunPage(Page):
     def build(self) -> None:
         self.run: StoredRun | None = None
         self.outcome, self.verdict, self.tables = label(), VerdictBanner(), TableStack()
+        self.conclusion = label()
+        self.conclusion.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.outcome.setProperty("tone", "quiet")
         self.offers = column()
         self.segments: SegmentsPanel | None = None
         self.apply = button("Apply to the case", self._apply, tone="primary")
@@ -65,24 +71,28 @@ class RunPage(Page):
         self.note.editingFinished.connect(self._save_note)
         self.reader = Background(self)
         self.reader.done.connect(self._show)
+        self.use = use_for_button(self._use_for)
+        self.resume = button("Resume", lambda: self.resume_wanted.emit(self.run and self.run.folder), "run")
+        self.buttons = row(self.resume, self.apply, self.use, *self.reports, None)
+        # All that comes and goes is beneath the tabs, so that they stay where they are.
+        opening = panel(
+            self.conclusion, self.buttons, self.note, self.outcome, self.offers, self.tables, None
+        )
         self.tabs = QTabWidget(tabBarAutoHide=True)
-        self.tabs.addTab(scrolling(panel(self.outcome, self.offers, self.tables, None)), "Result")
+        self.tabs.addTab(scrolling(opening), "Result")
         self.goes_to_decide = False
         self.decider: DecisionPanel | None = None
         self._decide_tab: QWidget | None = None
         self._answer_tabs: list[QWidget] = []
         self.tabs.currentChanged.connect(self._turn)
-        self.resume = button("Resume", lambda: self.resume_wanted.emit(self.run and self.run.folder), "run")
-        self.buttons = row(self.resume, self.apply, *self.reports, None)
         self.body.addWidget(self.verdict)
-        self.body.addLayout(self.buttons)
-        self.body.addWidget(self.note)
         self.body.addWidget(self.tabs, 1)
 
     def refresh(self) -> None:
         result = self.run.result if self.run else None
         self.resume.setVisible(self.run is not None and self.run.is_unfinished)
-        self.apply.setVisible(bool(result and result.parameters) and not self.tabs.currentIndex())
+        self.apply.setVisible(bool(result and result.parameters))
+        self.use.setVisible(bool(result and result.parameters and self.draft.table("plant").get("equations")))
         decision = (
             self.decider.decision if self.decider and self.tabs.currentWidget() is self._decide_tab else None
         )
@@ -99,7 +109,8 @@ class RunPage(Page):
         self.heading.setText(run.name)
         self.note.setText(run.facts.get("note") or "")
         self.refusal.say("")
-        self.outcome.setText(_outcome(run))
+        self.outcome.setText(plain_text(_outcome(run)))
+        self.conclusion.setText(plain_text(conclusion_of(result)) if result else "")
         self._show_offers(run)
         self.refresh()
         if self.tabs.currentWidget() is not self._decide_tab:  # which may be showing a prediction
@@ -156,7 +167,6 @@ class RunPage(Page):
 
     def _turn(self, index: int) -> None:
         assert self.run
-        self.note.setVisible(index == 0)
         if self.tabs.widget(index) is not self._decide_tab and self.run.answer:
             self.charts_ready.emit(self.run.answer.charts, self.run.name)
         self.refresh()
@@ -187,6 +197,10 @@ class RunPage(Page):
         assert self.run and self.run.answer
         present = self.decider.decision.current if self.decider and self.decider.decision else self.run.answer
         self._apply_values(present.parameters, present.findings)
+
+    def _use_for(self, job: str) -> None:
+        self._apply()
+        self.use_wanted.emit(job)
 
     def _apply_values(
         self,

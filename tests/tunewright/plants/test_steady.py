@@ -84,6 +84,7 @@ def test_a_balanced_integrator_keeps_its_start_and_a_weir_is_a_rest(tmp_path):
     ("equations", "culprit"),
     [
         ("der(a) = 1 - a\nder(level) = a - 0.9", "'level' on equation line 2"),
+        ("der(T) = 20 - T + 50*(T < 50)\nder(total) = T", "'total' on equation line 2"),
         ("u = pid(1, y, 1, 5)\ny = 0", "the pid on equation line 1"),
         ("der(T) = 1 - 2*hysteresis(T, 1, 2)", "'T' on equation line 1"),
     ],
@@ -154,3 +155,9 @@ def test_settle_stops_when_settled_but_is_not_fooled_by_calm(tmp_path, monkeypat
         tmp_path, equations, [step("u", 1), {"do": "settle", "limit": 2e6}], inputs={"u": 0.0}
     ).signals
     assert found["time"][-1] == pytest.approx(expected, rel=0.01) and sum(simulated) < 50 * expected
+
+
+def test_on_off_control_and_a_valve_at_no_flow_start_steady(tmp_path):
+    found = steady(tmp_path, "5*der(T) = 20 - T + 50*q\nq = T < 50")
+    assert found["T"] == pytest.approx(50) and found["q"] == pytest.approx(0.6)
+    assert steady(tmp_path, "q*abs(q) = a - b\nder(a) = 1 - q\nder(b) = q - 0.5*b")["a"] == pytest.approx(3)

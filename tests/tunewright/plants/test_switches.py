@@ -261,3 +261,47 @@ def test_an_mpc_controls_a_switching_plant_and_refuses_stiction_in_its_model(tmp
     model = {"equations": lag.format("u"), "inputs": {"u": 0.0}}
     found = simulate(tmp_path, lag.format("stiction(u, 0.1, 0.02)"), [wait(60)], model=model, **keys).signals
     assert found["y"][-1] == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("rate", "area"),
+    [
+        ("table(x, [0, 6.05, 6.25, 6.45, 10], [0, 0, 10, 0, 0])", 2),
+        ("clip(100 - 1000*abs(x - 6.37), 0, 10)", 1.9),
+        ("max(0, 10 - 1000*(time - 6.37)**2)", 4 / 3),
+        ("max(0, wave - 0.5)", 10 * (3**0.5 - np.pi / 3) / 2 / np.pi),
+    ],
+)
+def test_a_pulse_that_corners_cut_out_counts(tmp_path, rate, area):
+    found = simulate(tmp_path, f"der(x) = 1\nwave = sin(2*pi*time)\nder(z) = {rate}", [wait(10)]).signals
+    assert found["z"][-1] == pytest.approx(area, rel=1e-6)
+
+
+@pytest.mark.parametrize("balance", ["h - 1e-14/h = 0.002*u - 0.001", "h^2 - (0.002*u - 0.001)*h = 1e-14"])
+def test_a_step_does_not_throw_a_root_onto_another_branch(tmp_path, balance):
+    blocks = [wait(1), step("u", 1), wait(1), step("u", 0), wait(1)]
+    found = simulate(tmp_path, balance, blocks, inputs={"u": 0.0}, start={"h": 1e-2}).signals
+    assert found["h"] == pytest.approx([1e-11, 1e-3, 1e-11, 1e-11], rel=1e-6, abs=0)
+
+
+def test_roots_pass_through_points_with_no_slope_beside_others(tmp_path):
+    equations = (
+        "q*abs(q) = a - b\nder(a) = 1 - q\nder(b) = q - 0.5*b\nw*abs(w) = time - 5\ny + y^3 = time + w"
+    )
+    found = simulate(tmp_path, equations, [wait(10)]).signals
+    exact = solve_ivp(
+        lambda _, x: [1 - (q := abs(x[0] - x[1]) ** 0.5), q - x[1] / 2],
+        (0, 10),
+        [0, 0],
+        rtol=1e-10,
+        atol=1e-12,
+    )
+    assert (found["a"][-1], found["b"][-1]) == pytest.approx(exact.y[:, -1], abs=1e-6)
+    assert found["y"] + found["y"] ** 3 == pytest.approx(
+        found["time"] + np.sign(found["time"] - 5) * np.abs(found["time"] - 5) ** 0.5, abs=1e-6
+    )
+
+
+def test_der_looks_through_a_formula(tmp_path):
+    found = simulate(tmp_path, "A = 2 + 0.5*h^2\nder(A*h) = 3", [wait(5)]).signals
+    assert found["A"] * found["h"] == pytest.approx(3 * found["time"], abs=1e-4)

@@ -13,12 +13,14 @@ from tunewright.data.dataset import Dataset
 from tunewright.engine.registry import find_engine
 from tunewright.loops.advice import Advisor
 from tunewright.loops.job import LoopJob
+from tunewright.loops.model_case import case_of_loop
 from tunewright.loops.study import Study, read_log
 from tunewright.reporting.loop_advice import Advice, advise
 from tunewright.reporting.loop_charts import close_ups, fit_charts, without_wild_values
 from widgets.common.background import Background
 from widgets.common.basics import button, row, scrolling
 from widgets.common.data_views import ReadingBar, data_charts
+from widgets.common.jobs import use_for_button
 from widgets.common.page import Page
 from widgets.common.verdict import VerdictBanner
 from widgets.editors.loop.controller_tab import ControllerTab
@@ -66,6 +68,7 @@ def _advice(known: dict[str, Advice], advisor: Advisor, job: LoopJob) -> Advice:
 class LoopPage(Page):
     has_own_trends = True
     report_wanted = Signal()
+    model_made = Signal(str, object, object)  # a job, the content of the model's case, and its log
 
     def build(self) -> None:
         self.job: LoopJob | None = None
@@ -98,7 +101,7 @@ class LoopPage(Page):
         self.body.addWidget(self.verdict)
         self.body.addWidget(ReadingBar(self.worker, self.draft.checker))
         self.body.addWidget(self.tabs, 1)
-        self.body.addLayout(row(self.report, self.again, None, self.next))
+        self.body.addLayout(row(self.report, use_for_button(self._use_for), self.again, None, self.next))
         self.tabs.setCurrentIndex(0 if self.draft.names("data") else 1)
 
     def refresh(self) -> None:
@@ -123,6 +126,15 @@ class LoopPage(Page):
         else:
             self._follow(job)
         self._show_log(data, job)
+
+    def _use_for(self, job: str) -> None:
+        if not ((study := self.worked.study) and study.models and self.job and self.draft.case):
+            self.refusal.say("There is no model yet.")
+            return
+        log = next((self.draft.path.parent / each.file for each in self.draft.case.data.values()), None)
+        self.model_made.emit(
+            job, case_of_loop(study, f"{self.draft.path.stem} model", self.job.time_unit), log
+        )
 
     def _show_log(self, data: Dataset | None, job: LoopJob) -> None:
         logged = self.worked.study.logged if self.worked.study else None

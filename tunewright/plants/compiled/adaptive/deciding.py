@@ -114,6 +114,14 @@ def note_crossings(s: Run) -> None:
             s.gaps[j] = abs(s.guards[j] - s.levels[j])
 
 
+def note_resting(s: Run) -> None:
+    """Before time 0: the switches on which the states stand count as just reached."""
+    for j in range(len(s.modes)):
+        s.levels[j] = floor(s.guards[j] + 0.5) if s.is_floor[j] else 0.0
+        s.gaps[j] = abs(s.guards[j] - s.levels[j])
+        s.has_crossed[j] = s.gaps[j] <= _LEAST_JUMP * s.largest
+
+
 def try_sliding(s: Run) -> bool:
     """A switch that has just been reached slides if both its sides lead back to it."""
     for j in range(len(s.modes)):

@@ -3,73 +3,10 @@
 from tunewright.equations.modes import LENIENT
 from tunewright.plants.compiled.adaptive.history import read_delay
 from tunewright.plants.compiled.adaptive.linear import are_finite, copy, factorise, substitute
-from tunewright.plants.compiled.adaptive.run import INFINITY, MEASURE, MOVE, NEWTON, RATE, SAME_TIME, Run
+from tunewright.plants.compiled.adaptive.rooting import find_roots
+from tunewright.plants.compiled.adaptive.run import MEASURE, MOVE, RATE, SAME_TIME, Run
 
 CANNOT_SLIDE = -1e9
-_CONVERGED, _CLOSE_ENOUGH = (
-    1e-11,
-    1e-6,
-)  # Newton's step over the root; the second where rounding allows no better
-_ROOT_FLOOR = 1e-4  # of its largest size so far; for a root that has come to zero
-_NEWTON_STEPS, _LEAST_SHARE = 300, 1e-12
-_GUESSES, _GUESS_RATIO = 48, 3.0  # from 3**-11 to 3**12, with either sign
-
-
-def _newton_size(s: Run) -> float:
-    size = 0.0
-    for i in range(len(s.roots)):
-        size += abs(s.correction[i]) / (abs(s.roots[i]) + _ROOT_FLOOR * s.root_sizes[i] + 1e-290)
-    return size
-
-
-def _converge(s: Run) -> bool:
-    """Newton's method, with a step halved until the residuals or the next step are smaller."""
-    count, least, shortest, share = len(s.roots), INFINITY, INFINITY, 1.0
-    for _ in range(_NEWTON_STEPS):
-        s.model(s.work, NEWTON)
-        misfit, size = 0.0, _newton_size(s)
-        for i in range(count):
-            misfit += abs(s.residuals[i])
-        if misfit == 0 or (size <= _CONVERGED and misfit < INFINITY):
-            return True
-        is_better = misfit < least * (1 - share / 8) or (size < shortest / 2 and shortest < 1)
-        if is_better and are_finite(s.correction, count):
-            least, shortest, share = misfit, size, 1.0
-            copy(s.best_roots, s.roots, count)
-            copy(s.direction, s.correction, count)
-        elif least == INFINITY or share < _LEAST_SHARE or shortest < _CLOSE_ENOUGH:
-            break
-        else:
-            share /= 2
-        for i in range(count):
-            s.roots[i] = s.best_roots[i] + share * s.direction[i]
-    copy(s.roots, s.best_roots, count)
-    return shortest < _CLOSE_ENOUGH
-
-
-def _find_roots(s: Run) -> bool:
-    """From the last ones. Only at a switch are other guesses tried: within a step that would change branch."""
-    count, large, small = len(s.roots), 1.0, 1.0
-    copy(s.first_roots, s.roots, count)
-    is_found = _converge(s)
-    for trial in range(_GUESSES * s.is_deciding):
-        if is_found:
-            break
-        if trial % 2:
-            small /= _GUESS_RATIO
-        for i in range(count):
-            s.roots[i] = (
-                (small if trial % 2 else large) * (1 + 1e-3 * i) * (1 if 2 * trial < _GUESSES else -1)
-            )
-        large *= _GUESS_RATIO if trial % 2 else 1.0
-        if 2 * (trial + 1) == _GUESSES:
-            large, small = 1.0, 1.0
-        is_found = _converge(s)
-    for i in range(count):
-        s.roots[i] = s.roots[i] if is_found else s.first_roots[i]
-        s.root_sizes[i] = max(s.root_sizes[i], abs(s.roots[i]))
-    s.has_no_root = not is_found
-    return is_found
 
 
 def _compute(s: Run) -> bool:
@@ -79,7 +16,7 @@ def _compute(s: Run) -> bool:
             s.model(s.work, MEASURE)
         for d in range(len(s.fed)):
             read_delay(s, d)
-        if len(s.roots) and not _find_roots(s):
+        if len(s.roots) and not find_roots(s):
             return False
     slack = SAME_TIME * s.sample_time
     for d in range(len(s.fed) if s.varying else 0):

@@ -40,17 +40,17 @@ def explain(runs: Runs, wanted: str = "") -> str:
         found = modes.everything(*given.values()).full().ravel()
     names = ("time", *system.rates, *system.inputs, *system.parameters, *system.formulas)
     numbers = (time, *given["states"][: len(system.rates)], *given["inputs"], *given["parameters"], *found)
+    block, roots = records["lost_block"][0, 0], list(system.elements("root"))
+    lost = [roots[i] for i in modes.blocks[block - 1].roots] if block else []
     with np.errstate(all="ignore"):
-        cause = _first_cause(
-            system, dict(zip(names, numbers, strict=True)), wanted, bool(records["has_no_root"][0, 0])
-        )
+        cause = _first_cause(system, dict(zip(names, numbers, strict=True)), wanted, lost)
     return (f"'{wanted}' is undefined at time {time:g}: " if wanted else f"at time {time:g}, ") + cause
 
 
-def _first_cause(system: System, values: Mapping[str, Any], wanted: str, has_no_root: bool) -> str:
+def _first_cause(system: System, values: Mapping[str, Any], wanted: str, lost: list[str]) -> str:
     roots = system.elements("root")
     needed = system.sources([wanted] if wanted else [*system.rates, *system.elements(*DYNAMIC), *roots])
-    if lost := [name for name in roots if has_no_root or not np.isfinite(values[name])]:
+    if lost := lost or [name for name in roots if not np.isfinite(values[name])]:
         return _unsolved(system, values, lost)
     for name, node in [*system.formulas.items(), *system.rates.items()]:
         if node.kind == "delay" and system.is_varying(node):

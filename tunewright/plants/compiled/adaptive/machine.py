@@ -12,6 +12,7 @@ from tunewright.base.errors import RunError
 from tunewright.equations.modes import FREE, Modes
 from tunewright.plants.compiled.adaptive.history import TERMS, stride
 from tunewright.plants.compiled.adaptive.marching import march
+from tunewright.plants.compiled.adaptive.rooting import SEARCH
 from tunewright.plants.compiled.adaptive.run import HISTORY_FULL, Run
 from tunewright.plants.compiled.adaptive.tableaus import STAGES, tableaus
 from tunewright.plants.compiled.jit import MachineCode
@@ -60,7 +61,10 @@ class Machine:
             "origin base lowest highest allowed change": states,
             "stages": STAGES * states,
             "pivots": 3 * states,
-            "first_roots best_roots direction root_sizes": self.modes.roots,
+            "members first_roots other_roots best_roots direction root_sizes": self.modes.roots,
+            "levels_of last_branches": len(self.modes.blocks),
+            "block_ends": len(self.modes.blocks) + 1,
+            "searches": SEARCH * len(self.modes.blocks),
             "spare_memory": 3 * self.counts["memory"],
             "is_floor is_clocked is_fed_back can_slide has_crossed burst_counts burst_starts levels gaps": switches,
             "follower_ends": switches + 1,
@@ -81,6 +85,9 @@ class Machine:
             run.name_part(name, "work", part)
         for flag in ("is_floor", "is_clocked", "is_fed_back", "can_slide"):
             run[flag] = [getattr(each, flag) for each in modes.switches]
+        run["members"] = [root for block in modes.blocks for root in block.roots]
+        run["block_ends"] = np.cumsum([0, *(len(block.roots) for block in modes.blocks)])
+        run["levels_of"] = [block.level for block in modes.blocks]
         run["follower_ends"] = np.cumsum([0, *map(len, modes.followers)])
         run["followers"] = [j for listed in modes.followers for j in listed]
         run["is_varying"] = [system.is_varying(node) for node in delays.values()]

@@ -11,6 +11,7 @@ from tunewright.plants.compiled.adaptive.deciding import (
     decide,
     freeze,
     note_crossings,
+    note_resting,
     settle,
     try_sliding,
 )
@@ -63,6 +64,10 @@ def _prime(s: Run) -> bool:
         move_controllers(s)
         settle(s)
         copy(s.memory, s.spare_memory[2 * len(s.memory) :], len(s.memory))
+    if s.is_at_rest and len(s.sliders) and decide(s):
+        begin_here(s)
+        note_resting(s)
+        try_sliding(s)
     s.flags[PRIMING], s.is_started = 0.0, 1
     return are_finite(s.latches, len(s.latches))
 

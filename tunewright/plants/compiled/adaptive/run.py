@@ -34,6 +34,7 @@ class Run(Record):
     moved: Floats
     residuals: Floats
     correction: Floats
+    branches: Floats
     lengths: Floats
 
     # The task.
@@ -53,7 +54,7 @@ class Run(Record):
     # The outcome.
     status: int
     point: int
-    has_no_root: int
+    lost_block: int  # 1 + one for which no roots were found
     blind_switch: int  # 1 + one that switched too fast to be followed
     evaluations: int
 
@@ -78,7 +79,13 @@ class Run(Record):
     change: Floats
 
     # Roots.
+    members: Ints  # the roots, block by block
+    block_ends: Ints
+    levels_of: Ints
+    searches: Floats
+    last_branches: Floats
     first_roots: Floats
+    other_roots: Floats  # a solution on another branch
     best_roots: Floats
     direction: Floats
     root_sizes: Floats

@@ -104,8 +104,8 @@ def _misrepresented(
     return found
 
 
-def run_to_rest(machine: Machine, job: Job, cancel: CancelFlag) -> Job | None:
-    """The job as it would start after a long time with its first inputs; None if the plant keeps moving."""
+def run_to_rest(machine: Machine, job: Job, cancel: CancelFlag) -> Job | str:
+    """The job as it would start after a long time with its first inputs; or the state that keeps moving, if one does."""
     dt, count = machine.modes.sample_time, _SETTLING_SAMPLES
     drive = np.tile(np.append(0.0, job.first_inputs)[:, None], (1, 1, count))
     runs = Runs(machine, drive, np.zeros(0, np.intp), cancel)
@@ -118,7 +118,7 @@ def run_to_rest(machine: Machine, job: Job, cancel: CancelFlag) -> Job | None:
         memory = records["memory"].copy()
         runs.go(count)
         if records["status"][0, 0] != SOUND:
-            return None
+            return ""
         moved = np.append(records["highest"] - records["lowest"], np.abs(records["memory"] - memory))
         sizes = np.abs(np.append(records["states"], memory))
         if (moved <= _AT_REST * (sizes + _AT_REST * sizes.max(initial=0))).all() and (
@@ -127,4 +127,10 @@ def run_to_rest(machine: Machine, job: Job, cancel: CancelFlag) -> Job | None:
             final = _final(runs, job)
             before = np.append(records["fed"][0], final["past"][machine.counts["fed"] :])
             return replace(job, start=final["states"], memory=final["memory"], before=before, is_at_rest=True)
-    return None
+    states = machine.counts["states"]
+    is_moving = (moved > _AT_REST * sizes)[:states].any()
+    return (
+        f"{machine.modes.system.state_label(int(moved[:states].argmax()))} does not come to rest"
+        if is_moving
+        else ""
+    )
