@@ -108,6 +108,13 @@ def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
         help="a result from a manual plant",
     )
     run.add_argument("--answer-file", type=Path, metavar="FILE", help="the file logged on a manual plant")
+    restore = command(
+        "restore", "Put back the values that a killed run left changed on an OPC UA plant.", "CASE"
+    )
+    restore.add_argument(
+        "--out", type=Path, metavar="DIR", help="that run's folder, if the case was moved since"
+    )
+    restore.add_argument("--arm", action="store_true", help="allow the writing")
     simulate = command("simulate", "Simulate once, and show the measures.", "CASE")
     simulate.add_argument("--set", type=_assignment, action="append", default=[], metavar="NAME=VALUE")
     simulate.add_argument("--seed", type=int, default=0, metavar="N", help="seed of the noise")
@@ -153,7 +160,7 @@ def _print(text: str, stream: TextIO) -> None:
     """A reader that has had enough, as head does, is no failure."""
     try:
         print(text, file=stream, flush=True)
-    except BrokenPipeError:
+    except OSError:  # also a terminal that has been closed
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())  # or Python's last flush would complain
 
 

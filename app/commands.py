@@ -1,11 +1,7 @@
 """The commands. Each gives its answer twice: for --json, and as text."""
 
-import signal
-import threading
 import time
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import resources
@@ -16,34 +12,23 @@ from tunewright.base.csv_files import write_csv
 from tunewright.base.errors import CaseError
 from tunewright.base.findings import verdict_json
 from tunewright.base.writing import write_text
+from tunewright.case.checks import require_plant
 from tunewright.case.rewriting import fresh_text
 from tunewright.case.schema import Case, relative_path
 from tunewright.engine.events import Event, Progress
 from tunewright.engine.registry import find_engine, installed_engines
 from tunewright.engine.results import Result, jsonable
 from tunewright.engine.steering import Steering
+from tunewright.plants.interface import Access
+from tunewright.plants.kinds import kind_of
+from tunewright.plants.opcua.ledger import changes_text, ledger_paths, read_changes
 from tunewright.reporting.text import summary_text, table_text
+from tunewright.runs.signals import calling_on_signals
 
 _TUNING_KEYS = ("pv", "op", "sp", "mode", "op_before", "controller", "robustness", "present")
 
 Answer = tuple[dict[str, Any], str]
 _MOST_COLUMNS, _MOST_ROWS = 8, 40  # of a table that fits a terminal; the report has the rest
-
-
-@contextmanager
-def _interrupt_stops(steering: Steering) -> Iterator[None]:
-    """Ctrl+C, or a polite kill, ends the run in good order, with the best values so far."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    before = {
-        each: signal.signal(each, lambda *_: steering.stop()) for each in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for each, handler in before.items():
-            signal.signal(each, handler)
 
 
 def run(options: Namespace) -> Answer:
@@ -54,6 +39,19 @@ def run(options: Namespace) -> Answer:
     numbers = {"numbers": dict(options.answer)} if options.answer else None
     given["answer"] = {"file": str(options.answer_file)} if options.answer_file else numbers
     return _execute(tunewright.load(options.path), **given)
+
+
+def restore(options: Namespace) -> Answer:
+    case = tunewright.load(options.path)
+    plant, ledger = require_plant(case), ledger_paths(case.path, options.out)
+    originals = {name: each.original for name, each in read_changes(ledger).items()}
+    if not originals or not kind_of(plant).is_live:
+        return {"restored": {}}, changes_text(ledger) or "No run of this case has left its plant changed."
+    with calling_on_signals(lambda: None):
+        kind_of(plant).restore(plant, Access(is_armed=options.arm, ledger=ledger, record_write=print))
+    return {"restored": originals}, "Put back: " + ", ".join(
+        f"{name} = {value:.10g}" for name, value in originals.items()
+    )
 
 
 def tune(options: Namespace) -> Answer:
@@ -87,7 +85,13 @@ def _execute(case: Case, **given: Any) -> Answer:
 
     tqdm.monitor_interval = 0  # no thread of its own
     steering = Steering()
-    with tqdm(disable=None, leave=False, unit="") as bar, _interrupt_stops(steering):
+    connections = [*filter(None, [case.plant]), *case.data.values()]
+    for warning in filter(
+        None,
+        [changes_text(ledger_paths(case.path, given["out"])), *(each.password_risk for each in connections)],
+    ):
+        print(warning, flush=True)
+    with tqdm(disable=None, leave=False, unit="") as bar, calling_on_signals(steering.stop):
 
         def show(event: Event) -> None:
             if isinstance(event, Progress):
@@ -144,7 +148,7 @@ def report(options: Namespace) -> Answer:
     from tunewright.reporting.report import write_report
 
     path = write_report(options.path, options.path / "report.html")
-    return {"report": str(path)}, f"Wrote {path}"
+    return {"report": str(path)}, f"{changes_text(ledger_paths(None, options.path))}\nWrote {path}".strip()
 
 
 def examples(options: Namespace) -> Answer:
@@ -171,7 +175,7 @@ def serve(options: Namespace) -> Answer:
         tunewright.load(options.path or resources.FOLDER / "examples" / resources.FIRST_EXAMPLE),
         Steering(),
     )
-    with DemoServer(case, options.port, options.speed) as server, _interrupt_stops(steering):
+    with DemoServer(case, options.port, options.speed) as server, calling_on_signals(steering.stop):
         print(f"Serving {case.title} at {server.address}; its nodes are ns=2;s=NAME.", flush=True)
         while not steering.cancel.is_set():
             time.sleep(0.1)

@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QProgressBar, QSizePolicy, QToolBar
 from app.frame import Frame
 from app.jobs import Job
 from tunewright.base.charts import number_text
+from tunewright.base.units import duration_text
 from widgets.common.basics import label
 from widgets.common.theme import icon
 
@@ -41,13 +42,6 @@ def build_actions(
                 action.triggered.connect(lambda _=False, name=name: set_theme(name))
                 themes.addAction(action)
     return actions
-
-
-def _duration(seconds: float) -> str:
-    size, unit = next(
-        (s, u) for s, u in ((86400, "d"), (3600, "h"), (60, "min"), (1, "s")) if seconds >= 2 * s or s == 1
-    )
-    return f"{seconds / size:.0f} {unit}"
 
 
 class ControlBar(QToolBar):
@@ -89,5 +83,5 @@ class ControlBar(QToolBar):
         self.progress.setValue(1000 * done // (most or 1))
         parts = [f"{name}: {activity}", f"{done} {counted}"]
         parts += [f"cost {number_text(cost)}"] * (cost is not None)
-        parts += [f"at most {_duration(job.seconds_left)} left"] if job.seconds_left is not None else []
+        parts += [f"at most {duration_text(job.seconds_left)} left"] if job.seconds_left is not None else []
         self.status.setText("  ·  ".join(parts))

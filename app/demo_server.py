@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 import time
+from datetime import UTC, datetime
 from typing import Any
 
 from asyncua import Server, ua
@@ -82,7 +83,8 @@ class DemoServer:
                         ua.StatusCodes.BadSensorFailure if name in self.bad else ua.StatusCodes.Good
                     )
                     await server.write_attribute_value(
-                        nodes[name].nodeid, ua.DataValue(ua.Variant(value, ua.VariantType.Double), status)
+                        nodes[name].nodeid,
+                        ua.DataValue(ua.Variant(value, ua.VariantType.Double), status, datetime.now(UTC)),
                     )
                 self._ready.set()
                 model.advance()

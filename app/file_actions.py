@@ -24,6 +24,7 @@ from widgets.common.background import Background
 from widgets.common.basics import ask, ask_name, file_to_open, file_to_write
 from widgets.common.tree import START, Node
 from widgets.editors.data import add_data
+from widgets.editors.history import HistoryDialog
 from widgets.editors.plant import PlantPage
 
 
@@ -68,6 +69,10 @@ class FileActions(QObject):
     def new_loop_from_log(self) -> None:
         if path := file_to_open(self.window, "The log of the test", self.workspace.folder):
             self.new_loop(path)
+
+    def new_loop_from_server(self) -> None:
+        if (dialog := HistoryDialog(self.window, self.workspace.folder, {})).exec():
+            self.new_loop(dialog.path)
 
     def new_from_step_test(self) -> None:
         if path := file_to_open(self.window, "The logged step test", self.workspace.folder):

@@ -14,11 +14,12 @@ import resources
 from app.jobs import Jobs
 from app.loop_case import is_loop_case
 from app.open_case import OpenCase
+from app.plant_alarm import PlantAlarm
 from app.workspace import Workspace
 from tunewright.base.charts import Chart
 from tunewright.base.errors import CaseError, RunError
 from widgets.common.background import Background
-from widgets.common.basics import Notice, ask, panel
+from widgets.common.basics import Notice, ask, column, panel
 from widgets.common.start import StartPage
 from widgets.common.theme import apply_theme, colours
 from widgets.common.tree import PARTS, START, Node, WorkspaceTree
@@ -58,7 +59,10 @@ class Frame(QMainWindow):
         down.addWidget(across)
         down.addWidget(self.messages)
         down.setStretchFactor(0, 1)
-        self.setCentralWidget(down)
+        self.alarm = PlantAlarm()
+        self.setCentralWidget(whole := QWidget())
+        whole.setLayout(layout := column(self.alarm, down))
+        layout.setStretch(1, 1)
         self.resize(self.screen().availableSize().boundedTo(QSize(1500, 900)))
         across.setSizes([210, 580, 570])
         down.setSizes([700, 64])

@@ -112,12 +112,14 @@ class Jobs(QObject):
         elif isinstance(event, Message):
             self.said.emit(job, event)
 
-    def close(self) -> None:
-        """Stop every run, and wait until each has stored what it found."""
+    def close(self) -> list[Job]:
+        """Stop every run, and wait until each has stored what it found. Gives those that failed on a real plant."""
         self._timer.stop()
         for job in self.by_case.values():
             job.steering.stop()
         for job in self.by_case.values():
             if job.thread.ident is not None:
                 job.thread.join()
+        failed = [job for job in self.by_case.values() if job.error and job.options.get("arm")]
         self.by_case.clear()
+        return failed

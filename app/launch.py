@@ -135,15 +135,20 @@ def make_window(path: Path | None) -> "MainWindow":
 
 
 def open_window(path: Path | None) -> int:
+    from tunewright.runs.signals import calling_on_signals
+
     check_system()
     application = make_application()
     window = make_window(path)
 
     def report(_: type[BaseException], error: BaseException, __: TracebackType | None) -> None:
-        if isinstance(error, KeyboardInterrupt):
-            window.close()
-        else:
-            report_unexpected(window, error)
+        report_unexpected(window, error)
 
     sys.excepthook = report
-    return application.exec()
+    # Python runs a signal's handler at the garbage collector's next tick, and the event loop then ends.
+    application.commitDataRequest.connect(lambda _: window.jobs.close())  # Windows is logging off
+    with calling_on_signals(application.exit):
+        status = application.exec()
+        if window.isVisible():
+            window.shut_down(is_attended=False)
+    return status

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import Field
-from PySide6.QtCore import QObject, Qt
+from PySide6.QtCore import QObject, Qt, QTimer
 from PySide6.QtWidgets import QDialog
 
 from app.file_actions import FileActions
@@ -22,7 +22,7 @@ from tunewright.plants.kinds import kind_of
 from tunewright.runs.listing import StoredRun, next_run_folder
 from tunewright.runs.offers import offered_case
 from widgets.common.background import Background
-from widgets.common.basics import Notice, button, column, file_to_write, row
+from widgets.common.basics import Notice, ask, button, column, file_to_write, row
 from widgets.common.consent import arms_plant, has_passwords, may_run_code
 from widgets.common.form import Form
 from widgets.common.tree import Node
@@ -223,6 +223,8 @@ class RunActions(QObject):
                 window.tree.select(node)
                 if isinstance(window.page, RunPage):
                     window.page.goes_to_decide = window.case is self._deciding
+        if job.error and job.options.get("arm"):  # it may say that the plant needs the user's hand
+            QTimer.singleShot(0, self, lambda: ask(window, f"{job.path.stem}: {outcome}"))
 
     def edit_options(self) -> None:
         dialog, options = QDialog(self.window), dict(self.options)

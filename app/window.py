@@ -1,5 +1,6 @@
 """The main window: its menus, and the page for each node of the tree."""
 
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -78,6 +79,7 @@ class MainWindow(Frame):
             "&File": [
                 ("new", "&New case…", "Ctrl+N", "add", files.new),
                 ("loop", "Tune a loop from a &log…", "Ctrl+L", "controller", files.new_loop_from_log),
+                ("server_loop", "Tune a loop from a server's &history…", "", "", files.new_loop_from_server),
                 ("typed_loop", "Tune a loop on a typed &model", "", "", files.new_loop),
                 ("step_test", "Tune in&teracting loops…", "Ctrl+T", "sequence", files.new_from_step_test),
                 ("open", "&Open a case…", "Ctrl+O", "case", files.open_case),
@@ -235,6 +237,7 @@ class MainWindow(Frame):
             self.tree.show_links(
                 {path: sources_of(each.written, path) for path, each in self.workspace.cases.items()}
             )
+        self.alarm.show_state(self.case, list(self.jobs.by_case.values()))
         if case is not self.case:
             return
         self.bar.show_job(case.path.stem if case else "", self.runs.job)
@@ -285,9 +288,13 @@ class MainWindow(Frame):
         if event.isAccepted():
             self.shut_down()
 
-    def shut_down(self) -> None:
-        self.workspace.close()
-        self.runs.jobs.close()
+    def shut_down(self, is_attended: bool = True) -> None:
+        """Unattended, as when the session ends, it asks nothing and keeps the unsaved edits for recovery."""
+        self.workspace.close(keeps_edits=not is_attended)
+        for job in self.runs.jobs.close():
+            print(f"{job.path.stem}: {job.error}", file=sys.stderr)
+            if is_attended:
+                ask(self, f"{job.path.stem}: {job.error}")
         end_background_work(self)
         self.settings.setValue("geometry", self.saveGeometry())
         for name, splitter in self._splitters.items():

@@ -95,12 +95,12 @@ class Workspace(QObject):
             except CaseError as error:
                 self.reported.emit(str(error))
 
-    def close(self) -> None:
+    def close(self, keeps_edits: bool = False) -> None:
         self._opener.stop()
         self._look.stop()
         self._watcher.blockSignals(True)
         for case in self.cases.values():
-            case.drop_backup()
+            case.back_up() if keeps_edits else case.drop_backup()
 
     def case(self, path: Path) -> OpenCase:
         if path not in self.cases:

@@ -61,11 +61,12 @@ class JobGuide(QWidget):
         self.grid = Grid(
             [*first, *recipe.columns], self._names, "" if recipe.needs_model else "Add a setting…"
         )
+        self.grid.applies = lambda each, field: each.get("kind") in recipe.columns[field]
         self.grid.edited.connect(self._mark)
         self.grid.refused.connect(self.refusal.say)
         self.grid.show_rows([])
         self.form = Form(recipe.options, self._names) if recipe.options else None
-        self.make = button("Make the case and run it", self._write, "run", "primary")
+        self.make = button("Make the case and run it", self._write, tone="primary")
         title, purpose = JOBS[job]
         self.setLayout(
             layout := column(label(title, "title"), label(purpose, "quiet"), self._build_sources(models))

@@ -13,10 +13,15 @@ from tunewright.base.errors import CaseError
 
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once all of it is on the disk."""
+    """A file that takes the place of `path` only once all of it is on the disk.
+
+    A symbolic link is replaced, not followed: in a folder from elsewhere it may lead to any file of the user's.
+    """
     try:
-        path = path.resolve()
-        if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
+        is_link = path.is_symlink()
+        if (
+            path.exists() and not path.is_file() and (not is_link or path.parts[:2] == ("/", "dev"))
+        ):  # a device or a pipe cannot be replaced
             with path.open("wb") as stream:
                 yield stream
             return
@@ -26,7 +31,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
-            if path.exists():
+            if path.exists() and not is_link:
                 shutil.copymode(path, draft)
             draft.replace(path)
     except OSError as error:
@@ -36,3 +41,19 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as stream:
         stream.write(text.encode())
+
+
+def append_text(path: Path, text: str) -> None:
+    if path.is_symlink():
+        path.unlink()
+    with path.open("a", encoding="utf-8") as file:
+        file.write(text)
+
+
+def refuse_links(folder: Path, *patterns: str) -> None:
+    """For files that a library writes in place."""
+    for path in (path for pattern in patterns for path in folder.glob(pattern) if path.is_symlink()):
+        raise CaseError(
+            "this is a link to another place, which Tunewright will not write through. Remove it.",
+            file=str(path),
+        )

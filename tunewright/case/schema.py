@@ -45,9 +45,14 @@ def _stage_units(system: System, units: tuple[tuple[str, str], ...]) -> dict[str
 
 class OuterTag(Section):
     address: str = Field(description="The OPC UA node, or the FMU's name for it.")
-    min: float | None = Field(None, description="The lowest value that may be written.")
+    min: float | None = Field(
+        None, description="The lowest value that may be written. For a measurement: below this the run stops."
+    )
     max: float | None = Field(None, description="The highest.")
     step: Positive | None = Field(None, description="The largest change written in one sample.")
+    stale_after: Positive | None = Field(
+        None, description="Seconds after which a measurement's time stamp is too old."
+    )
 
 
 class Plant(Connection):

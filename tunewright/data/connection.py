@@ -36,3 +36,10 @@ class Connection(Section):
         if len({name is None for name in (self.certificate, self.private_key, self.server_certificate)}) > 1:
             raise ValueError("certificate, private_key and server_certificate go together.")
         return self
+
+    @property
+    def password_risk(self) -> str:
+        """Empty if there is none."""
+        is_open = self.address and self.user and not self.certificate
+        text = f"The connection to {self.address} is not encrypted, so others on the network may read the password of {self.user}."
+        return text if is_open else ""

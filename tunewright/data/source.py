@@ -17,6 +17,9 @@ Period = Annotated[list[Moment], Field(min_length=2, max_length=2)]
 class Source(Connection):
     file: str = Field("", description="The data file, relative to the case file.")
     tags: dict[str, str] = Field({}, description="For a server: the node of each column.")
+    stale_after: Positive | None = advanced(
+        None, "For a server: seconds after which a measurement's time stamp is too old."
+    )
     time: str | None = Field(None, description="The column that holds time, if it cannot be detected.")
     sample_time: Positive | None = Field(None, description="Time between rows, for a file with no time.")
     layout: Literal["wide", "long", "pairs"] | None = Field(

@@ -65,7 +65,7 @@ class Context:
         self.case, self.seed, self.rng = case, seed, np.random.default_rng(seed)
         self._steering, self._listener, self._journal = steering or Steering(), listener, journal
         self._asker = Asker(self._steering, journal, self._emit)
-        access = Access(self._steering.cancel, workers, log=self.log)
+        access = Access(self._steering.cancel, workers, log=self.log, alarm=self._steering.raise_alarm)
         self._plant = PlantAccess(case, access, self.ask, self.warn, self.folder)
         self._trials = Trials(case, budget, self._plant.evaluator, journal, self._counted)
         self._display = Display(case, self._emit)

@@ -5,12 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from tunewright.base.writing import append_text
 from tunewright.case.checks import require_plant
 from tunewright.case.schema import Case
 from tunewright.measures.entered import Ask, ManualEvaluator
 from tunewright.measures.evaluation import Evaluator
 from tunewright.plants.interface import Access
 from tunewright.plants.kinds import kind_of
+from tunewright.plants.opcua.ledger import ledger_paths
 
 
 class PlantAccess:
@@ -18,7 +20,9 @@ class PlantAccess:
         self, case: Case, access: Access, ask: Ask, warn: Callable[..., None], folder: Path | None
     ) -> None:
         self._case, self._ask, self._warn, self._folder = case, ask, warn, folder
-        self.access = replace(access, record_write=self._record_write)
+        self.access = replace(
+            access, record_write=self._record_write, warn=warn, ledger=ledger_paths(case.path, folder)
+        )
         self._evaluator: Evaluator | None = None
 
     def evaluator(self) -> Evaluator:
@@ -33,8 +37,7 @@ class PlantAccess:
     def _record_write(self, text: str) -> None:
         self.access.log(f"Writing {text}")
         if self._folder:
-            with (self._folder / "writes.log").open("a", encoding="utf-8") as file:
-                file.write(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text}\n")
+            append_text(self._folder / "writes.log", f"{time.strftime('%Y-%m-%d %H:%M:%S')} {text}\n")
 
     def close(self) -> None:
         """Ends worker processes, and puts a live plant's values back."""

@@ -17,6 +17,7 @@ class Steering:
         self.weights: dict[str, float] = {}
         self.switches: dict[str, bool] = {}  # an engine's own, which the user can flip while it runs
         self.question: Question | None = None
+        self.alarm = ""  # what is wrong with a live plant or server now
         self.is_attended = False  # someone is there to answer questions
         self._answer: dict[str, Any] | None = None
         self._changed = threading.Condition()
@@ -49,6 +50,9 @@ class Steering:
     def stop(self) -> None:
         self.cancel.set()
         self.resume()
+
+    def raise_alarm(self, text: str) -> None:
+        self.alarm = text
 
     def set_weights(self, weights: Mapping[str, float]) -> None:
         self.weights = self.weights | dict(weights)

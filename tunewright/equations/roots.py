@@ -63,7 +63,7 @@ class NewtonStep:
                 pending += [each.dep(i) for i in range(each.n_dep())]
                 divisors += [each.dep(each.n_dep() - 1)] if each.op() in (ca.OP_DIV, ca.OP_INV) else []
         owners = {root: b for b, block in enumerate(self.blocks) for root in block.roots}
-        links = (
+        links: Any = (
             ca.jacobian_sparsity(ca.vertcat(*divisors), self._roots).get_triplet() if divisors else ([], [])
         )
         codes, counts = list(self._signs), [0] * len(self.blocks)

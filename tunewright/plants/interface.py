@@ -28,6 +28,11 @@ class Access:
     is_armed: bool = False  # it may write to a real plant
     log: Callable[[str], None] = lambda _: None
     record_write: Callable[[str], None] = lambda _: None
+    warn: Callable[[Finding], None] = lambda _: None
+    alarm: Callable[[str], None] = lambda _: (
+        None
+    )  # what is wrong with a live plant now; empty once it is well
+    ledger: Sequence[Path] = ()  # where a live plant's original values are kept
 
 
 class Request(NamedTuple):
@@ -206,6 +211,10 @@ class PlantKind:
 
     def connect(self, plant: Plant, names: Sequence[str], access: Access) -> LiveStepper:
         """The real plant, which shows the signals `names`. Raises CaseError unless `access` is armed."""
+        raise NotImplementedError
+
+    def restore(self, plant: Plant, access: Access) -> None:
+        """Put back what an earlier run left changed on the real plant. Raises RunError for whatever is not."""
         raise NotImplementedError
 
     def variables_in(self, path: Path) -> list[Offered]:

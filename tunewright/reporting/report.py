@@ -11,6 +11,7 @@ from tunewright.base.errors import CaseError
 from tunewright.base.findings import HEADLINES, worst_first
 from tunewright.base.writing import write_text
 from tunewright.engine.summing_up import conclusion_of
+from tunewright.plants.opcua.ledger import changes_text, ledger_paths
 from tunewright.reporting.figures import draw
 from tunewright.reporting.tables import run_tables
 from tunewright.runs.listing import read_run
@@ -23,9 +24,8 @@ def report_html(folder: Path, picture_width: int = 860) -> str:
     run = read_run(folder)
     facts, result = run.facts, run.answer
     if result is None:
-        raise CaseError(
-            f"there is no result to report: {facts['error'] or 'the run did not finish.'}", file=str(folder)
-        )
+        cause = f"{changes_text(ledger_paths(None, folder))} {facts['error'] or 'the run did not finish.'}".strip()
+        raise CaseError(f"there is no result to report: {cause}", file=str(folder))
     tables = [_fitted(table) for table in run_tables(run)]
     charts: dict[str, list[Chart]] = {}
     for chart in result.charts:
@@ -46,6 +46,7 @@ def report_html(folder: Path, picture_width: int = 860) -> str:
             **facts,
             result=result,
             headline=HEADLINES[result.verdict],
+            left_changed=changes_text(ledger_paths(None, folder)),
             conclusion=conclusion_of(result),
             findings=worst_first(result.findings),
             tables=tables,

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from tunewright.measures.evaluation import Evaluator
 from tunewright.plants.interface import Access
 from tunewright.plants.kinds import kind_of
 from tunewright.runs.checking import load, prepare
+from tunewright.runs.signals import calling_on_signals
 from tunewright.runs.store import RunStore
 
 _USUAL_BUDGET, _BUDGET_A_VARIABLE = 500, 100  # simulations; several times what a search needs to converge
@@ -71,17 +72,18 @@ def run(
         if isinstance(answer, Mapping)
         else {"file": os.fspath(answer)}
     )
-    return execute(
-        case,
-        seed=seed,
-        budget=budget,
-        workers=workers,
-        out=None if out is None else Path(out),
-        resume=resume,
-        cluster=cluster,
-        arm=arm,
-        answer=given,
-    )
+    steering = Steering()
+    # A signal must not end the program before a real plant has its values back.
+    with calling_on_signals(steering.stop) if arm else nullcontext():
+        folder = None if out is None else Path(out)
+        options: dict[str, Any] = {
+            "seed": seed,
+            "budget": budget,
+            "workers": workers,
+            "cluster": cluster,
+            "arm": arm,
+        }
+        return execute(case, out=folder, resume=resume, answer=given, steering=steering, **options)
 
 
 def _check_counts(seed: int | None, budget: int | None, workers: int | None) -> None:

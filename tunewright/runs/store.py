@@ -21,6 +21,7 @@ from tunewright.base.charts import Chart, Grip, Series, Table
 from tunewright.base.errors import CaseError, RunError
 from tunewright.base.findings import Finding
 from tunewright.base.version import VERSION
+from tunewright.base.writing import refuse_links
 from tunewright.case.edits import flatten
 from tunewright.case.schema import Case
 from tunewright.engine.results import Offer, Result
@@ -80,6 +81,7 @@ class RunStore:
     def __init__(self, folder: Path) -> None:
         self.folder, self._lock = folder, threading.RLock()
         self._hold: Any = None
+        refuse_links(folder, f"{FILE_NAME}*")
         with self._using():
             self._database = sqlite3.connect(
                 folder / FILE_NAME, check_same_thread=False, isolation_level=None
@@ -92,6 +94,7 @@ class RunStore:
 
         if resume and not folder.is_dir():
             raise CaseError("there is no run to resume in this folder.", file=str(folder))
+        refuse_links(folder, "run.lock")
         hold = FileLock(folder / "run.lock", timeout=0, thread_local=False)
         try:
             folder.mkdir(parents=True, exist_ok=True)

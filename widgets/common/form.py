@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QCheckBox, QFormLayout, QLineEdit, QMenu, QToolButton, QWidget
+from PySide6.QtWidgets import QCheckBox, QGridLayout, QLineEdit, QMenu, QToolButton, QWidget
 
 from tunewright.base.sections import alternatives, is_model
 from widgets.common.basics import Choice, caption, column, label, row
@@ -29,9 +29,13 @@ class Form(QWidget):
         self.names = names
         self.editors: dict[str, QWidget] = {}
         self._showers: dict[str, Callable[[Any], None]] = {}
-        self._rows: dict[str, tuple[QFormLayout, range]] = {}
+        self._rows: dict[str, list[QWidget]] = {}
         self._values: dict[str, Any] = {}
-        usual, folded = QFormLayout(), QFormLayout()
+        # Not QFormLayout, which lets rows overlap once a line of help wraps.
+        usual, folded = QGridLayout(), QGridLayout()
+        for layout in (usual, folded):
+            layout.setColumnStretch(1, 1)
+            layout.setVerticalSpacing(3)
         self.advanced = QWidget(visible=False)
         self.advanced.setLayout(folded)
         folded.setContentsMargins(0, 0, 0, 0)
@@ -43,31 +47,23 @@ class Form(QWidget):
             self.editors[field.key] = editor = self._editor(field, info)
             editor.setAccessibleName(field.title)
             editor.setToolTip(field.help)
-            explained = column(editor, label(field.help, "quiet")) if field.help and helps else column(editor)
-            explained.setSpacing(1)
-            first_row = layout.rowCount()
-            if isinstance(editor, Grid | Form):
-                layout.addRow(label(field.title, "heading"))
-                layout.addRow(explained)
-            else:
-                layout.addRow(label(field.title, wrap=False), explained)
-            self._rows[field.key] = layout, range(first_row, layout.rowCount())
+            self._rows[field.key] = _add_row(layout, field.title, editor, field.help * helps)
         self.unfold = QToolButton(
             text="Advanced", checkable=True, autoRaise=True, arrowType=Qt.ArrowType.RightArrow
         )
         self.unfold.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.unfold.toggled.connect(self._unfold)
         self.setLayout(column(usual, self.unfold, self.advanced))
-        self.unfold.setVisible(folded.rowCount() > 0)
+        self.unfold.setVisible(folded.count() > 0)
 
     def _unfold(self, is_open: bool) -> None:
         self.advanced.setVisible(is_open)
         self.unfold.setArrowType(Qt.ArrowType.DownArrow if is_open else Qt.ArrowType.RightArrow)
 
     def show_only(self, keys: Collection[str]) -> None:
-        for key, (layout, rows) in self._rows.items():
-            for number in rows:
-                layout.setRowVisible(number, key in keys)
+        for key, widgets in self._rows.items():
+            for widget in widgets:
+                widget.setVisible(key in keys)
 
     def show_values(self, values: dict[str, Any]) -> None:
         self._values = values
@@ -190,6 +186,19 @@ class Form(QWidget):
         grid.edited.connect(take)
         self._showers[field.key] = show
         return grid
+
+
+def _add_row(layout: QGridLayout, title: str, editor: QWidget, help_text: str) -> list[QWidget]:
+    """A table goes beneath its title, and any other editor beside it."""
+    is_wide, first = isinstance(editor, Grid | Form), layout.rowCount()
+    widgets: list[QWidget] = [label(title, "heading" * is_wide, wrap=False), editor]
+    layout.addWidget(widgets[0], first, 0, 1, 1 + is_wide)
+    layout.addWidget(editor, first + is_wide, 1 - is_wide, 1, 1 + is_wide)
+    if help_text:
+        widgets.append(explained := label(help_text, "quiet"))
+        explained.setContentsMargins(0, 0, 0, 4)
+        layout.addWidget(explained, first + is_wide + 1, 1 - is_wide, 1, 1 + is_wide)
+    return widgets
 
 
 def _show_text(line: QLineEdit, value: Any) -> None:

@@ -130,7 +130,7 @@ class _Rows(QAbstractTableModel):
                 (field.key,),
             )
             return tinted(colours().danger, 0.18) if is_faulty else None
-        if field.is_tick:
+        if field.is_tick and grid.applies(grid.rows[index.row()], field):
             is_on = field.default if value is None else value
             return (
                 (Qt.CheckState.Checked if is_on else Qt.CheckState.Unchecked)
@@ -164,6 +164,7 @@ class Grid(QTableView):
         super().__init__()
         self.fields, self.new_row_hint, self.named = list(fields), new_row_hint, named
         self.rows: list[Row] = []
+        self.applies: Callable[[Row, Field], bool] = lambda *_: True  # if not, a cell has no box to tick
         self.fault: tuple[str | int, ...] = ()
         self._model = _Rows(self)
         self.setModel(self._model)

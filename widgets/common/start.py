@@ -81,6 +81,7 @@ class StartPage(QWidget):
         self.buttons = row(
             self.new_case,
             button("Type a loop's model", lambda: self.action_wanted.emit("typed_loop")),
+            button("Read a server…", lambda: self.action_wanted.emit("server_loop")),
             button("Open a folder…", lambda: self.action_wanted.emit("open_folder"), "folder"),
             None,
         )

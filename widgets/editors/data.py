@@ -32,6 +32,8 @@ from widgets.common.page import Page
 from widgets.common.tables import TableView
 from widgets.common.trends.selector import PeriodSelector
 from widgets.common.wording import error_text, plain_text
+from widgets.editors.history import HistoryDialog
+from widgets.editors.live_tags import LiveTags
 from widgets.editors.picker import VariablePicker, server_browser
 
 _PREPARATION = ("resample", "filter")
@@ -105,6 +107,11 @@ class DataPage(Page):
             )
             form.refused.connect(self.refusal.say)
         self.browse = button("Browse its tags…", self._browse)
+        self.history = button("Read its history…", self._read_history)
+        self.live = LiveTags(
+            lambda: self.draft.table("data", self.choice.currentText()), self.draft.path.parent
+        )
+        self.choice.activated.connect(self.live.stop)
         self.detected = label(tone="quiet")
 
     def _build_tabs(self) -> None:
@@ -130,7 +137,8 @@ class DataPage(Page):
             "Tags",
         )
         self.tabs.addTab(
-            scrolling(panel(self.detected, row(self.browse, None), self.form, None)), "How it is read"
+            scrolling(panel(self.detected, row(self.browse, self.history, None), self.live, self.form, None)),
+            "How it is read",
         )
         self.tabs.addTab(
             panel(
@@ -162,6 +170,14 @@ class DataPage(Page):
         if fetch and (picker := VariablePicker(self, fetch, chosen, ("outputs",))).exec():
             self.draft.put((*key, "tags"), {name: address for address, (name, _) in picker.chosen.items()})
 
+    def _read_history(self) -> None:
+        dialog = HistoryDialog(
+            self, self.draft.path.parent, self.draft.table("data", self.choice.currentText())
+        )
+        if dialog.exec():
+            self.choice.setCurrentText(add_data(self.draft, dialog.path))
+            self.refresh()
+
     def _rename(self) -> None:
         old = self.choice.currentText()
         if (
@@ -186,12 +202,12 @@ class DataPage(Page):
         name, unit = self.choice.currentText(), self._time_unit
         content = self.draft.table("data", name)
         self.tabs.setEnabled(bool(content))
-        is_live, of_servers = "address" in content, {*Connection.model_fields, "tags"}
+        is_live, of_servers = "address" in content, {*Connection.model_fields, "tags", "stale_after"}
         self.form.show_only(
             of_servers | {"sample_time"} if is_live else set(Source.model_fields) - of_servers
         )
-        for widget in (self.browse, self.detected):
-            widget.setVisible(is_live == (widget is self.browse))
+        for widget in (self.browse, self.history, self.live, self.detected):
+            widget.setVisible(is_live != (widget is self.detected))
         for index in (0, 2, 3):
             self.tabs.setTabVisible(index, not is_live)
         for form in (self.form, self.preparing):

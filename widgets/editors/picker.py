@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QDialog, QLineEdit, QWidget
 
 from tunewright.base.errors import CaseError
 from tunewright.base.sections import validate
+from tunewright.case.edits import table_at
 from tunewright.case.names import name_for
 from tunewright.data.connection import Connection
 from tunewright.plants.interface import Offered
@@ -17,6 +18,7 @@ from widgets.common.basics import Notice, ask, button, column, label, row
 from widgets.common.consent import has_passwords
 from widgets.common.fields import Field
 from widgets.common.grid import Grid, Row
+from widgets.common.wording import error_text
 
 ROLES = {"parameters": "Parameter", "inputs": "Input", "outputs": "Signal"}
 _MOST_SHOWN = 2000
@@ -84,32 +86,46 @@ class VariablePicker(QDialog):
     def _tick(self, rows: list[Row]) -> None:
         for each in rows:
             name, was = self.chosen.pop(each["address"], ("", ""))
-            if ticked := sorted(
-                (role for role in self.roles if each.get(role)), key=lambda role: role == was
+            if each["address"] and (
+                ticked := sorted(
+                    (role for role in self.roles if each.get(role)), key=lambda role: role == was
+                )
             ):
                 taken = {other for other, _ in self.chosen.values()}
                 self.chosen[each["address"]] = (name or name_for(each["name"], taken), ticked[0])
         self._list()
 
 
+def nodes_in(table: Mapping[str, Any]) -> dict[str, str]:
+    """By name, those of a plant or of a data set."""
+    tags = table_at(dict(table), "tags")
+    return {name: str(tag.get("address") if isinstance(tag, dict) else tag) for name, tag in tags.items()}
+
+
+def server_in(parent: QWidget, table: Mapping[str, Any]) -> Connection | None:
+    """With its password asked for. None, after saying why, if there is none to connect to."""
+    try:
+        settings = validate(Connection, {key: table[key] for key in Connection.model_fields if key in table})
+    except CaseError as error:
+        ask(parent, error_text(error, {}))
+        return None
+    if not settings.address:
+        ask(parent, "Enter the server's address first.")
+    return settings if settings.address and has_passwords(parent, [settings]) else None
+
+
 def server_browser(
     parent: QWidget, table: Mapping[str, Any], folder: Path
 ) -> Callable[[], list[Offered]] | None:
     """For the server that a table of the case names; None if it names none, or the user gives no password."""
-    try:
-        settings = validate(Connection, {key: table[key] for key in Connection.model_fields if key in table})
-    except CaseError as error:
-        ask(parent, str(error))
-        return None
-    if not settings.address:
-        ask(parent, "Enter the server's address first.")
-    if not settings.address or not has_passwords(parent, [settings]):
+    if not (settings := server_in(parent, table)):
         return None
 
     def browse() -> list[Offered]:
+        from tunewright.plants.opcua import browsing
         from tunewright.plants.opcua.link import Link
 
         with closing(Link(settings, folder, {})) as link:
-            return link.browse()
+            return browsing.browse(link, nodes_in(table).values())
 
     return browse

@@ -20,6 +20,7 @@ from widgets.common.grid import Row, renames
 from widgets.common.jobs import use_for_button
 from widgets.common.page import Page
 from widgets.editors.equation_editor import EquationEditor
+from widgets.editors.live_tags import LiveTags
 from widgets.editors.picker import ROLES, VariablePicker, server_browser
 
 _NAME, _UNIT = Field("name", "Name", (str,)), Field("unit", "Unit", (str,))
@@ -56,6 +57,7 @@ class PlantPage(Page):
         } | {"calibration"}
         self.source = self.bind(Form(Plant, self.draft.names, outer), self.role)
         self.choose_file = button("Choose the file…", self._choose_file, "folder")
+        self.live = LiveTags(lambda: self.draft.table(self.role), self.draft.path.parent)
         self.browse = button("Browse its variables…", self._browse)
         value = Field("value", "Value")
         self.grids = {
@@ -84,7 +86,7 @@ class PlantPage(Page):
         )
         self.tabs.addTab(panel(self.signals), "Signals")
         self.tabs.addTab(
-            scrolling(panel(row(self.choose_file, self.browse, None), self.source, None)), "Source"
+            scrolling(panel(row(self.choose_file, self.browse, None), self.live, self.source, None)), "Source"
         )
         self.body.addLayout(self._build_link())
         self.body.addWidget(self.form)
@@ -169,6 +171,7 @@ class PlantPage(Page):
         self.source.show_values(plant)
         self.choose_file.setVisible(bool(kind.file_suffix))
         self.browse.setVisible(kind.lists_variables)
+        self.live.setVisible(kind.is_live)
 
     def _show_values(self, plant: Content, defined: dict[str, bool]) -> None:
         tuned, units = self.draft.table("variables"), table_at(plant, "units")

@@ -57,7 +57,7 @@ def test_a_circle_and_a_missing_file_are_named(tmp_path):
     with pytest.raises(tunewright.CaseError, match=r"case.toml: plant.from: there is no case 'model.toml'"):
         tunewright.load(user(tmp_path))
     user(tmp_path, "model.toml", "case.toml")
-    with pytest.raises(tunewright.CaseError, match="circle: case.toml → model.toml → case.toml"):
+    with pytest.raises(tunewright.CaseError, match=r"circle: case.toml → model.toml → case.toml"):
         tunewright.load(tmp_path / "case.toml")
 
 
@@ -69,7 +69,7 @@ def test_a_stored_run_keeps_the_plant_as_it_was_and_cautions_come_along(tmp_path
     path = user(tmp_path, variables={"u": {}}, measures={"e": {"kind": "ise", "signal": "y", "reference": 1}})
     assert "A poor fit." in tunewright.run(path, out=tmp_path / "run").warnings
     model(tmp_path, parameters={"K": 7.0, "T": 1.0})
-    with pytest.raises(tunewright.CaseError, match="plant.parameters.K was 2, and is 7"):
+    with pytest.raises(tunewright.CaseError, match=r"plant.parameters.K was 2, and is 7"):
         tunewright.run(path, out=tmp_path / "run", resume=True)
     source.unlink()
     run = read_run(tmp_path / "run")

@@ -17,7 +17,9 @@ from tests.tunewright.plants.test_hosted import soon
 from tunewright.data.connection import Connection
 from tunewright.engine.events import Progress
 from tunewright.engine.steering import Steering
-from tunewright.plants.opcua.link import PASSWORD_VARIABLE, Link
+from tunewright.plants.opcua.browsing import browse
+from tunewright.plants.opcua.link import Link
+from tunewright.plants.opcua.session import PASSWORD_VARIABLE
 from tunewright.runs.runner import execute
 
 LAG = {"parameters": {"K": 2.0}, "inputs": {"u": 1.0}, "start": {"y": 2.0}}
@@ -61,20 +63,20 @@ def real_plant(folder, server, blocks=None, **keys):
 def test_browsing_bad_quality_and_reconnection(tmp_path):
     with demo(tmp_path) as server:
         link = Link(Connection(address=server.address), tmp_path, {"y": "ns=2;s=y"})
-        assert {each.name: each.role for each in link.browse()} == {
+        assert {each.name: each.role for each in browse(link)} == {
             "K": "parameter",
             "u": "parameter",
             "y": "output",
         }
-        assert link.latest["y"] == pytest.approx(2)
+        assert link.read(["y"])[1]["y"].value == pytest.approx(2)
         server.bad.add("y")
-        soon(lambda: np.isnan(link.latest["y"]))
+        soon(lambda: np.isnan(link.read(["y"])[1]["y"].value))
         server.bad.clear()
-        soon(lambda: link.latest["y"] > 0)
+        soon(lambda: link.read(["y"])[1]["y"].value > 0)
     with closing(link):
-        soon(lambda: np.isnan(link.latest["y"]))
+        soon(lambda: np.isnan(link.read(["y"])[1]["y"].value))
         with demo(tmp_path, port=int(server.address.rpartition(":")[2])):
-            soon(lambda: link.latest["y"] > 0)
+            soon(lambda: link.read(["y"])[1]["y"].value > 0)
 
 
 @pytest.mark.slow
@@ -163,7 +165,7 @@ def test_users_and_certificates(tmp_path, monkeypatch):
             Link(settings, tmp_path, {})
         monkeypatch.setenv(PASSWORD_VARIABLE, "secret")
         with closing(Link(settings, tmp_path, {"K": "ns=2;s=K"})) as link:
-            assert link.read(["K"]) == [2]
+            assert link.read(["K"])[1]["K"].value == 2
         with pytest.raises(tunewright.CaseError, match="password does not belong"):
             tunewright.load(real_plant(tmp_path, server, password="secret"))
 

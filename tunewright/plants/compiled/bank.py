@@ -6,7 +6,7 @@ from typing import Any, cast
 import numpy as np
 
 from tunewright.base.arrays import ROUNDING, Array
-from tunewright.plants.compiled.adaptive.bank import AdaptiveBank
+from tunewright.plants.compiled.adaptive_bank import AdaptiveBank
 from tunewright.plants.compiled.explicit import aligned, delay_tables
 from tunewright.plants.compiled.kernel import DIVERGED
 from tunewright.plants.compiled.lowering import LANES

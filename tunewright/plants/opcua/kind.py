@@ -45,3 +45,8 @@ class OpcUa(PlantKind):
         from tunewright.plants.opcua.real_plant import RealPlant
 
         return RealPlant(plant, names, access)
+
+    def restore(self, plant: Plant, access: Access) -> None:
+        from tunewright.plants.opcua.real_plant import restore_plant
+
+        restore_plant(plant, access)
