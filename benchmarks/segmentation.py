@@ -1,6 +1,7 @@
 """The dpca engine on simulated histories: speed and memory, and borders beside those of ruptures.
 
-python -m benchmarks.segmentation [scale] [ruptures] [seeds]
+python -m benchmarks.segmentation [scale] [ruptures] [seeds] [thesis] [ordinary] [states]
+python -m benchmarks.segmentation eastman FOLDER   which holds d00_te.dat and d01_te.dat of the Tennessee Eastman plant
 """
 
 import sys
@@ -18,10 +19,12 @@ from threadpoolctl import threadpool_limits
 import tunewright
 from benchmarks.common import print_table
 from engines.segmentation.dpca.pca import lagged
-from tools.make_history import autoregressive, many_tags, write_history
+from tools.make_history import EVENTS, MESSES, autoregressive, many_tags, valve_plant, write_export, write_history
 from tunewright.base.arrays import Array
 
 YEAR, WITHIN = 525_600, 35
+LATE = 100  # rows after a change within which the thesis's slower algorithms still count as finding it
+THESIS, ONLINE = {"method": "thesis"}, {"mode": "online"}
 
 
 def score(found: Sequence[int], true: Sequence[int]) -> tuple[int, int, list[int]]:
@@ -105,8 +108,84 @@ def seeds(folder: Path, count: int = 20) -> None:
     print_table(["Mode", "Both changes within 35 rows after", "Stationary: no border"], table)
 
 
+def compared(segments: int, costs: Sequence[float]) -> dict[str, dict[str, object]]:
+    return {
+        "evidence, offline": {},
+        "evidence, online": ONLINE,
+        f"2.1, told {segments} segments": THESIS | {"segments": segments},
+        "2.1, 10 segments": THESIS,
+        **{f"2.2, max_cost {cost}": THESIS | ONLINE | {"max_cost": cost} for cost in costs},
+    }
+
+
+def errors_of(found: Sequence[int], true: Sequence[int]) -> list[int]:
+    nearest = [min((row - at for row in found), key=abs, default=LATE + 1) for at in true]
+    return [error for error in nearest if -WITHIN <= error <= LATE]
+
+
+def eastman(folder: Path, source: Path) -> None:
+    normal, fault = (np.loadtxt(source / f"d0{i}_te.dat") for i in (0, 1))
+    table = []
+    for name, settings in compared(2, (0.005, 0.01, 0.02, 0.05)).items():
+        found = tunewright.run(write_history(folder, fault, normal, **settings)).boundaries
+        quiet = tunewright.run(write_history(folder, normal[480:], normal[:480], **settings)).boundaries
+        errors = errors_of(found, [160])
+        listed = ", ".join(map(str, found))
+        table.append([name, listed, errors[0] if errors else "missed", len(found) - len(errors), len(quiet)])
+    print_table(["Method", "Borders, fault 1", "Error, rows", "Other borders", "False, normal run"], table)
+
+
+def thesis(folder: Path, count: int = 10) -> None:
+    table = []
+    for name, settings in compared(3, (0.001, 0.002)).items():
+        errors, others, false = [], 0, 0
+        for seed in range(100, 100 + count):
+            found, quiet = (
+                tunewright.run(write_history(folder, autoregressive(seed, changes), baseline=100, **settings)).boundaries
+                for changes in (True, False)
+            )
+            near = errors_of(found, [400, 800])
+            errors, others, false = errors + near, others + len(found) - len(near), false + len(quiet)
+        sizes = [float(np.median(np.abs(errors))), max(map(abs, errors))] if errors else ["", ""]
+        table.append([name, f"{len(errors)} of {2 * count}", *sizes, others, false])
+    print_table(["Method", "Found", "Median error", "Worst", "Other borders", "False, stationary"], table)
+
+
+def ordinary(folder: Path, count: int = 20) -> None:
+    """Exports with a random half of the kinds of mess, and no settings. Every other one has a change."""
+    table = []
+    for rows, runs in ((300, 2 * count), (3000, count), (30_000, count // 5)):
+        found = false = silent = suspect = 0
+        for seed in range(100, 100 + runs):
+            rng = np.random.default_rng([seed, rows])
+            true = [int(rows * rng.uniform(0.5, 0.85))] * (seed % 2)
+            values = many_tags(seed, rows, int(rng.integers(3, 25)), true)
+            result = tunewright.run(write_export(folder, values, [m for m in MESSES if rng.random() < 0.5], seed))
+            hits, extra, _ = score(result.boundaries, true)
+            found, false = found + hits, false + extra
+            silent += bool(extra or hits < len(true)) and result.verdict == "good"
+            suspect += not true and any(each["state"] == "suspect" for each in result.segments)
+        table.append([f"{rows:,}", runs, f"{found} of {runs // 2}", false, silent, suspect])
+    print_table(["Rows", "Runs", "Found", "False borders", "Wrong, verdict good", "Sound, yet suspect"], table)
+
+
+def states(folder: Path, count: int = 20) -> None:
+    table = []
+    for event in EVENTS:
+        shares = []
+        for seed in range(100, 100 + count):
+            segments = tunewright.run(write_history(folder, valve_plant(seed, event))).segments
+            ticked = [(each["first"], each["last"] + 1) for each in segments if each["state"] == "suspect"]
+            shares.append(sum(end - first for first, end in ticked))
+        table.append([event, f"{np.count_nonzero(shares)} of {count}", max(shares)])
+    print_table(["From row 300 of 1,800", "Runs with a segment ticked", "Most rows ticked"], table)
+
+
 if __name__ == "__main__":
-    parts = {"scale": scale, "ruptures": beside_ruptures, "seeds": seeds}
+    parts = {"scale": scale, "ruptures": beside_ruptures, "seeds": seeds, "thesis": thesis, "ordinary": ordinary, "states": states}
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
-        for part in sys.argv[1:] or parts:
-            parts[part](Path(scratch))
+        if sys.argv[1:2] == ["eastman"]:
+            eastman(Path(scratch), Path(sys.argv[2]))
+        else:
+            for part in sys.argv[1:] or parts:
+                parts[part](Path(scratch))

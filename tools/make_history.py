@@ -4,6 +4,7 @@ python -m tools.make_history   writes the example's data
 """
 
 from collections.abc import Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,8 @@ from tunewright.base.arrays import Array
 
 EXAMPLE = Path(__file__).parents[1] / "resources" / "examples" / "data" / "cooler-history-simulated.csv"
 _SETTLING = 200
+EVENTS = ("operating points", "small move", "step test", "sensor offset", "noisy sensor", "stuck sensor")
+MESSES = ("constant", "text", "status", "total", "analysis", "gaps", "outage")
 
 
 def autoregressive(seed: int, changes: bool = True) -> Array:
@@ -74,6 +77,64 @@ def cooler(seed: int = 0) -> dict[str, Array]:
         "water_return": read(20 + 0.5 * feed * drop / water, 0.1),
         "pressure_drop": read(np.where(is_blocked, 0.056, 0.05) * feed**2, 0.8),
     }
+
+
+def valve_plant(seed: int, event: str) -> Array:
+    """1,800 rows of a valve, a feed, and the flow and temperature that follow them nonlinearly.
+
+    One of `EVENTS` begins at row 300. In the first three the plant is sound.
+    """
+    rng, row = np.random.default_rng(seed), np.arange(-_SETTLING, 1800)
+    wander = lfilter([0.6], [1, -0.8], rng.standard_normal((2, len(row))))
+    size, after = rng.uniform(0.01, 0.04), row >= 300
+    moves = {
+        "operating points": rng.uniform(-0.3, 0.3, 8)[row // 300],
+        "small move": size * rng.uniform(1, 3),
+        "step test": 0.2 * np.sign(np.sin(row / rng.uniform(3, 15))),
+    }
+    valve, feed = 0.5 + size * wander[0] + after * moves.get(event, 0), 1 + 0.02 * wander[1]
+    pole = rng.uniform(0.3, 0.8)
+    flow = lfilter([0, 1 - pole], [1, -pole], feed * 20 ** (valve - 0.5))
+    heat = lfilter([0, 1 - pole], [1, -pole], feed / (1 + flow))
+    values = np.column_stack([valve, feed, flow, heat])[_SETTLING:]
+    spread = values[:300].std(0)
+    values += rng.uniform(0.03, 0.15) * spread * rng.standard_normal(values.shape)
+    if event == "sensor offset":
+        values[300:, 2] += rng.uniform(2, 6) * spread[2]
+    elif event == "noisy sensor":
+        values[300:, 2] += spread[2] * rng.standard_normal(1500)
+    elif event == "stuck sensor":
+        values[300:, 2] = values[299, 2]
+    return values
+
+
+def write_export(folder: Path, values: Array, messes: Sequence[str], seed: int = 0) -> Path:
+    """A dpca case with no settings, on these values as a historian exports them, with some of `MESSES`."""
+    rng, rows = np.random.default_rng(seed), len(values)
+    row = np.arange(rows)
+    cells = np.char.mod("%.3f", 50 + values).astype(object)
+    if "gaps" in messes:
+        holes = rng.random(cells.shape) < 0.03
+        cells[holes] = rng.choice(["", "Bad", "I/O Timeout"], holes.sum())
+    if "outage" in messes:
+        cells[rows // 30 : rows // 6] = ""
+    others = {
+        "constant": np.full(rows, 50),
+        "text": rng.choice(["", "", "checked", "shift change"], rows),
+        "status": np.where(row // 11 % 3, "ON", "OFF"),
+        "total": np.cumsum(10 + rng.standard_normal(rows)).round(1),
+        "analysis": rng.standard_normal(rows).round(2)[row // 30],
+    }
+    columns = {
+        "Timestamp": [datetime(2026, 1, 5) + timedelta(minutes=i) for i in range(rows)],
+        **{f"TI{100 + i}.PV": column for i, column in enumerate(cells.T)},
+        **{f"unit_{name}_1": column for name, column in others.items() if name in messes},
+    }
+    lines = [list(columns), *zip(*columns.values(), strict=True)]
+    (folder / "history.csv").write_text("".join(",".join(map(str, line)) + "\n" for line in lines), encoding="utf-8")
+    case = {"format": 1, "data": {"history": {"file": "history.csv"}}, "engine": {"name": "dpca", "data": "history"}}
+    (path := folder / "case.toml").write_text(tomlkit.dumps(case), encoding="utf-8")
+    return path
 
 
 def write_history(folder: Path, values: Array, normal: Array | None = None, **settings: object) -> Path:

@@ -12,7 +12,9 @@ from tunewright.kit.cases import Dataset
 from tunewright.kit.contract import Array, Chart
 
 TABLE = "Segments"  # the title of the table that has a row for each segment, in their order
+LEFT_OUT = "Left out of"  # opens each line of a case's description that records an exclusion
 
+_MOST_NUMBERED = 6  # segments in one sentence
 _SOUND_PENS, _FAULTY_PEN = (2, 5), 1  # sound neighbours take turns, so that they can be told apart
 
 
@@ -33,6 +35,18 @@ class Band(NamedTuple):
     label: str
     is_faulty: bool
     is_grey: bool = False
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def numbered(segments: Sequence[int]) -> str:
+    """Segments counted from 0, as a sentence names them."""
+    if len(segments) > _MOST_NUMBERED:
+        return counted(len(segments), "segment")
+    *others, last = (str(i + 1) for i in sorted(segments))
+    return f"segments {', '.join(others)} and {last}" if others else f"segment {last}"
 
 
 def row_times(data: Dataset) -> Array:

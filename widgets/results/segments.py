@@ -4,7 +4,7 @@ import tomllib
 from typing import Any
 
 import numpy as np
-from PySide6.QtCore import QItemSelectionModel, Signal
+from PySide6.QtCore import QIdentityProxyModel, QItemSelectionModel, Qt, Signal
 from PySide6.QtWidgets import QComboBox, QHBoxLayout, QTableView, QWidget
 
 from tunewright.base.errors import CaseError
@@ -19,6 +19,7 @@ from tunewright.engine.views import Segments
 from tunewright.runs.listing import StoredRun
 from widgets.common.basics import Notice, button, column, label, row, tip
 from widgets.common.draft import Draft
+from widgets.common.grid import Index, Role
 from widgets.common.tables import TableView
 from widgets.common.trends.stack import ChartStack
 
@@ -27,6 +28,35 @@ _SHORTEST_SPLIT = 4  # rows, which leaves two on either side
 _HINT = (
     "Drag a border on the trends to move it. Double-click a band to split it there, or a border to remove it."
 )
+
+
+class _Ticks(QIdentityProxyModel):
+    """Puts a tick box in one column. Unlike a selection, ticks outlast a click elsewhere."""
+
+    def __init__(self, table: TableView, place: int, ticked: list[int]) -> None:
+        super().__init__(table)
+        self.cells, self.place, self.ticked = table.cells, place, set(ticked)
+        self.setSourceModel(table.cells)
+
+    def flags(self, index: Index) -> Qt.ItemFlag:
+        flags = super().flags(index)
+        return flags | Qt.ItemFlag.ItemIsUserCheckable if index.column() == self.place else flags
+
+    def data(self, index: Index, role: int = Role.DisplayRole) -> Any:
+        if index.column() != self.place:
+            return super().data(index, role)
+        is_ticked = self.cells.order[index.row()] in self.ticked
+        if role == Role.CheckStateRole:
+            return Qt.CheckState.Checked if is_ticked else Qt.CheckState.Unchecked
+        return ("yes" if is_ticked else "no") if role in (Role.DisplayRole, Role.EditRole) else None
+
+    def setData(self, index: Index, value: Any, role: int = Role.EditRole) -> bool:
+        if role != Role.CheckStateRole:
+            return False
+        change = self.ticked.add if Qt.CheckState(value) == Qt.CheckState.Checked else self.ticked.discard
+        change(self.cells.order[index.row()])
+        self.dataChanged.emit(index, index)
+        return True
 
 
 class SegmentsPanel(QWidget):
@@ -43,6 +73,13 @@ class SegmentsPanel(QWidget):
         self._row_x = next(chart.row_x for chart in self.result.charts if chart.row_x is not None)
         self.table, self.refusal, self.validation = TableView(12), Notice(), QComboBox()
         self.table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.ticks: _Ticks | None = None
+        self.kept = Notice("")
+        if view.ticks:
+            self.ticks = _Ticks(self.table, list(self.listed.columns).index(view.ticks), view.selected)
+            self.table.setModel(self.ticks)
+            self.ticks.dataChanged.connect(self._count)
+            self._count()
         self.table.show_table(self.listed)
         edits = row(
             button("Split", self._split_chosen),
@@ -52,12 +89,23 @@ class SegmentsPanel(QWidget):
         )
         hint = label(f"{_HINT} {self.listed.note}", "quiet")
         self.setLayout(
-            column(label(view.table, "heading"), self.table, self._action_row(), edits, self.refusal, hint)
+            column(label(view.table, "heading"), self.table, self.kept, self._action_row(), edits, self.refusal, hint)
         )
+
+    def _chosen(self) -> list[int]:
+        return sorted(self.ticks.ticked) if self.ticks else self.table.chosen_rows()
+
+    def _count(self) -> None:
+        view, ticked = self.view, self._chosen()
+        total, usable, dropped = view.rows[-1][1] + 1, sum(view.in_use), sum(view.in_use[i] for i in ticked)
+        numbers = ", ".join(str(i + 1) for i in ticked)
+        going = f"To be left out: segment{'s' * (len(ticked) > 1)} {numbers} ({dropped:,} rows)."
+        earlier = f" The case leaves out {total - usable:,} already." * (usable < total)
+        self.kept.say(f"{going if ticked else 'Nothing is ticked.'} {usable - dropped:,} of {total:,} rows are kept.{earlier}")
 
     def _action_row(self) -> QHBoxLayout:
         view, flags = self.view, QItemSelectionModel.SelectionFlag
-        for i in view.selected:
+        for i in () if self.ticks else view.selected:
             self.table.selectionModel().select(self.table.cells.index(i, 0), flags.Select | flags.Rows)
         act = button(view.action, self._act, tone="primary" if view.makes_case else "")
         act.setToolTip(tip(view.hint))
@@ -82,7 +130,7 @@ class SegmentsPanel(QWidget):
             engine = find_engine(facts["engine"])
             case = parse_case(facts["case"], self._draft.path) if makes_case else self._draft.case
             assert case and isinstance(engine, SegmentingEngine)
-            offer = engine.act_on(self.result, case, self.table.chosen_rows(), self.validation.currentData())
+            offer = engine.act_on(self.result, case, self._chosen(), self.validation.currentData())
         except CaseError as error:
             self.refusal.say(str(error))
             return

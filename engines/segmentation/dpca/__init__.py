@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from engines.segmentation.dpca.details import DpcaDetails
-from engines.segmentation.dpca.follow_up import drop_selected_offer
+from engines.segmentation.dpca.follow_up import leave_out_offer
 from engines.segmentation.dpca.history import Plan
 from engines.segmentation.dpca.settings import DpcaSettings
 from tunewright.kit.contract import Case, Context, Offer, Result
@@ -26,4 +26,4 @@ class Dpca(SegmentingEngine):
         return run(case, settings, context)
 
     def act_on(self, result: Result, case: Case, selected: Sequence[int], validation: int | None) -> Offer:
-        return drop_selected_offer(case, result.details["data"], result.details["segments"], selected)
+        return leave_out_offer(case, result.details["data"], result.details["segments"], selected)

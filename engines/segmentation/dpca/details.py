@@ -1,13 +1,17 @@
 """What a result of `dpca` holds."""
 
-from typing import TypedDict
+from typing import Literal, TypedDict
 
 from engines.segmentation.bands import Segment
+
+State = Literal["normal", "suspect", "other operating point", "larger moves", "different", "no data"]
 
 
 class JudgedSegment(Segment):
     """A segment, set against the baseline and against the segment before it."""
 
+    state: State  # `faulty` says only that it is unlike the baseline; this says how
+    reason: str  # for the state, in words
     shares: list[float]  # of each of `tags` in the change, 0 to 1
     over_limit: float | None  # the share of its usable rows over a limit; None if it has none
     similarity: float | None  # Krzanowski's to the segment before, 0 to 1; None for the first

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from engines.segmentation.dpca.baseline import Baseline
 from engines.segmentation.dpca.details import JudgedSegment
 from engines.segmentation.dpca.pca import Pca
 from tunewright.kit.contract import Array
@@ -25,12 +26,16 @@ class Border(NamedTuple):
 
 @dataclass(eq=False)
 class Division:
-    pca: Pca
+    baseline: Baseline
     borders: list[Border]
     statistics: Array  # T², Q and the forgetting factor of the latest rows
     tallies: Array  # for each segment: its usable rows, and those over a limit
     rows: int
     first: int = 0
+
+    @property
+    def pca(self) -> Pca:
+        return self.baseline.pca
 
     @property
     def boundaries(self) -> list[int]:
@@ -48,11 +53,14 @@ class Division:
         for border, end, (usable, over) in zip([None, *self.borders], ends, self.tallies, strict=True):
             ranked = np.argsort(-border.shares, kind="stable")[:_NAMED].tolist() if border else []
             shares = {tags[i]: float(border.shares[i]) for i in ranked if border and border.shares[i] > 0}
+            is_unlike = bool(over > tolerated * usable)
             found.append(
                 {
                     "first": border.row if border else self.first,
                     "last": end - 1,
-                    "faulty": bool(over > tolerated * usable),
+                    "faulty": is_unlike,
+                    "state": "different" if is_unlike else "normal" if usable else "no data",
+                    "reason": f"{'unlike' if is_unlike else 'like'} the baseline" if usable else "",
                     "tags": list(shares),
                     "shares": list(shares.values()),
                     "over_limit": float(over / usable) if usable else None,

@@ -9,6 +9,7 @@ from engines.segmentation.bands import Segment
 from engines.segmentation.dpca.baseline import Baseline
 from engines.segmentation.dpca.division import Division
 from engines.segmentation.dpca.history import Plan
+from engines.segmentation.dpca.screening import COUNTER, HELD
 from tunewright.kit.contract import Array, Concern, Finding, Mask
 
 NOT_IN_BASELINE = Concern(
@@ -27,6 +28,20 @@ TAGS_PATCHY = Concern(
 )
 TOO_FEW_LAGS = Concern(
     "dpca_too_few_lags", "caution", "Run again with more lags, and trust the borders that both runs find."
+)
+TAGS_UNFIT = Concern(
+    "dpca_tags_unfit", "note", "To watch one all the same, list the tags on the Engine page."
+)
+NO_LAGS = Concern(
+    "dpca_no_lags", "caution", "Choose the tags that matter on the Engine page, or export a longer history."
+)
+LONG_BASELINE = Concern(
+    "dpca_long_baseline", "caution", "Choose fewer tags on the Engine page, or export a longer history."
+)
+BORDERS_UNSUPPORTED = Concern(
+    "dpca_borders_unsupported",
+    "caution",
+    "On the Engine page, ask for fewer segments, raise Max cost, or set Method to evidence.",
 )
 FEWER_SEGMENTS = Concern(
     "dpca_fewer_segments", "note", "Lower `shortest` if you need more, or split a segment by hand."
@@ -59,6 +74,19 @@ def of_data(plan: Plan) -> Iterator[Finding]:
     """What can be seen before any value is read."""
     if plan.unknown:
         yield NOT_IN_BASELINE(f"Left out, since the baseline lacks them: {_listed(plan.unknown)}.")
+    for why in dict.fromkeys(plan.unfit.values()):
+        concern = TAGS_UNFIT if why in (COUNTER, HELD) else TAGS_LEFT_OUT
+        yield concern(f"Left out, as {why}: {_listed([tag for tag, its in plan.unfit.items() if its == why])}.")
+    if plan.lags != plan.settings.lags:
+        yield NO_LAGS(
+            f"{len(plan.tags)} tags in {len(plan.times):,} rows are too many to follow their dynamics, so only "
+            "levels and correlations are compared. A slow swing may pass for a change."
+        )
+    if plan.settings.baseline is None and not plan.is_live and 2 * plan.leading > len(plan.times):
+        yield LONG_BASELINE(
+            f"Learning normal operation takes {plan.leading} of the {len(plan.times)} rows, "
+            "so a fault among those counts as normal."
+        )
     if any(len(plan.data.tags[tag].time) < _OWN_CLOCK * len(plan.times) for tag in plan.tags):
         yield CLOCKS_DIFFER(
             "The tags have different clocks, and were interpolated between their values. "
@@ -69,7 +97,7 @@ def of_data(plan: Plan) -> Iterator[Finding]:
 def of_tags(names: Sequence[str], kept: Mask, history: Array | None) -> Iterator[Finding]:
     """`history` has a column for each of `names`, and is None for a server."""
     if not kept.all():
-        yield TAGS_LEFT_OUT(f"Left out, as constant or mostly missing: {_among(names, ~kept)}.")
+        yield TAGS_LEFT_OUT(f"Left out, as constant, or mostly missing in the baseline: {_among(names, ~kept)}.")
     if history is not None:
         is_known = np.isfinite(history)
         if (patchy := kept & (is_known[is_known.any(1)].mean(0) < _NEARLY_ALL)).any():
@@ -84,6 +112,14 @@ def of_lags(baseline: Baseline, tags: Sequence[str]) -> Iterator[Finding]:
         yield TOO_FEW_LAGS(
             f"Some borders may be false: {_among(tags, swinging)} swing or bend more than "
             f"lags = {lags} can follow. Try lags = {lags + 1}."
+        )
+
+
+def of_support(boundaries: Sequence[int], margins: Array) -> Iterator[Finding]:
+    """The thesis's algorithms test no border, so the other method's test is given as a second opinion."""
+    if weak := [str(row) for row, margin in zip(boundaries, margins, strict=True) if margin <= 0]:
+        yield BORDERS_UNSUPPORTED(
+            f"These borders may be false, as the data on their two sides do not clearly differ: row {_listed(weak)}."
         )
 
 

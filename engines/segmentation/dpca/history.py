@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from engines.segmentation.bands import row_times
+from engines.segmentation.dpca.screening import CONSTANT, COUNTER, HELD, unfit
 from engines.segmentation.dpca.settings import DpcaSettings
 from tunewright.kit.cases import Dataset, case_data
 from tunewright.kit.contract import Array, Case, CaseError
@@ -61,7 +62,11 @@ class Plan:
         self.unknown: list[str] = []  # tags that the baseline lacks
         if isinstance(settings.baseline, str):
             self._check_baseline(settings.baseline)
-        columns = len(self.tags) * (settings.lags + 1)
+        self.unfit: dict[str, str] = {}  # tags that are not watched, and why
+        if not (settings.tags or self.is_live):
+            self._screen()
+        self.lags = self._lags()
+        columns = len(self.tags) * (self.lags + 1)
         if columns > _MOST_COLUMNS:
             raise CaseError(
                 f"{columns} lagged columns are more than the {_MOST_COLUMNS} that can be watched. Choose fewer tags or lags.",
@@ -71,6 +76,40 @@ class Plan:
             raise CaseError(f"must be fewer than the {columns} lagged columns.", ("engine", "components"))
         self.leading = self._leading_rows(columns)
         self._check_mode()
+        self._check_method()
+
+    def _screen(self) -> None:
+        reasons = {tag: unfit(self.data.tags[tag].values) for tag in self.tags}
+        if self.normal:  # a tag that stands still here may have stood elsewhere there
+            reasons = {tag: "" if why == CONSTANT else why for tag, why in reasons.items()}
+        if all(reasons.values()):  # better these than nothing
+            reasons = {tag: "" if why in (COUNTER, HELD) else why for tag, why in reasons.items()}
+        self.unfit = {tag: why for tag, why in reasons.items() if why}
+        self.tags = [tag for tag in self.tags if tag not in self.unfit]
+        if not self.tags:
+            raise CaseError("no tag in this history has numbers that change.", ("data", self.name))
+
+    def _lags(self) -> int:
+        """A history too wide for the usual lag is judged without it, unless the user has asked for one."""
+        settings = self.settings
+        if "lags" in settings.model_fields_set or settings.baseline is not None or self.is_live:
+            return settings.lags
+        columns = len(self.tags) * (settings.lags + 1)
+        is_short = rows_needed(columns) > max(_FEWEST_ROWS, len(self.times) // 2)
+        return 0 if columns > _MOST_COLUMNS or is_short else settings.lags
+
+    def _check_method(self) -> None:
+        settings = self.settings
+        if settings.method != "thesis":
+            if settings.max_cost:
+                raise CaseError("this is for the method thesis.", ("engine", "max_cost"))
+        elif self.is_live:
+            raise CaseError("the thesis's algorithms run on files only.", ("engine", "method"))
+        elif self.is_online and not settings.max_cost and settings.borders is None:
+            raise CaseError(
+                "the thesis gives no value for this. Try 0.002, and raise it if there are too many borders.",
+                ("engine", "max_cost"),
+            )
 
     def _check_baseline(self, name: str) -> None:
         key = ("engine", "baseline")
@@ -94,7 +133,7 @@ class Plan:
             return 0
         given, count, key = self.settings.baseline, len(self.times), ("engine", "baseline")
         needed, usual = (
-            rows_needed(columns) + self.settings.lags,
+            rows_needed(columns) + self.lags,
             max(_USUAL_BASELINE, _ROWS_A_COLUMN * columns),
         )
         if isinstance(given, int) and given < _FEWEST_ROWS:
@@ -107,7 +146,11 @@ class Plan:
             else max(needed, min(usual, count // _BASELINE_PARTS))
         )
         if not self.is_live and rows >= count:
-            raise CaseError(f"the data has {count} rows, so a baseline of {rows} leaves none to judge.", key)
+            raise CaseError(
+                f"the data has {count} rows, so a baseline of {rows} leaves none to judge. "
+                "Export a longer history, or choose fewer tags on the Engine page.",
+                key,
+            )
         return rows
 
     def _check_mode(self) -> None:
@@ -143,5 +186,12 @@ class Plan:
     def normal_values(self, history: Array) -> Array:
         if self.normal:
             return table_of(self.normal, self.tags)
-        first = int(np.isfinite(history).any(1).argmax())
-        return history[first : first + self.leading]
+        return history[self.normal_rows(history)]
+
+    def normal_rows(self, history: Array) -> slice:
+        """The leading rows. Unless the user counted them, they reach further for any outage among them."""
+        is_logged = np.isfinite(history).any(1)
+        first = int(is_logged.argmax())
+        if self.settings.baseline is not None or not is_logged.any():
+            return slice(first, first + self.leading)
+        return slice(first, int(np.flatnonzero(is_logged)[: self.leading][-1]) + 1)

@@ -109,4 +109,4 @@ class Watcher:
     def division(self) -> Division:
         tallies = np.diff([self._opening[1], *(tally for _, tally in self._borders), self._tally], axis=0)
         borders, statistics = [border for border, _ in self._borders], np.reshape(self.statistics, (-1, 3))
-        return Division(self.baseline.pca, borders, statistics, tallies, self.count, self._opening[0])
+        return Division(self.baseline, borders, statistics, tallies, self.count, self._opening[0])

@@ -5,15 +5,18 @@ from typing import Any
 import numpy as np
 
 from engines.segmentation.bands import TABLE, Band, add_bands
+from engines.segmentation.dpca.conclusion import conclude
 from engines.segmentation.dpca.details import DpcaDetails, JudgedSegment
 from engines.segmentation.dpca.division import Division
 from engines.segmentation.dpca.findings import of_answer
-from engines.segmentation.dpca.follow_up import DROP, DROP_HINT, drop_faulty_offers
+from engines.segmentation.dpca.follow_up import HINT, action, proposed_offers, rows_in_use
 from engines.segmentation.dpca.history import Plan
+from engines.segmentation.dpca.states import Relations, explain
 from tunewright.kit.cases import Segments, time_label
 from tunewright.kit.contract import Array, Chart, Context, Result, RunError, Series, Table
 
 _PAGE = "Segments"
+_CHOICE = "Leave out"  # the column that the user ticks
 _SHOWN = 3  # tags; the user can pick the others
 _LEAST_SHARE = 0.02  # of a change, below which a tag is not worth naming
 _MOST_LISTED = 20  # borders in one cell
@@ -60,8 +63,8 @@ class Report:
             Band(
                 max(each["first"] - self.dropped, 0),
                 each["last"] - self.dropped,
-                f"{number} faulty" if each["faulty"] else str(number),
-                each["faulty"],
+                f"{number} {each['state']}" if each["state"] in ("suspect", "different") else str(number),
+                each["state"] == "suspect" or (plan.is_live and each["faulty"]),
             )
             for number, each in enumerate(shown_segments, start=1)
         ]
@@ -87,8 +90,11 @@ class Report:
         blamed = zip(segment["tags"][:_SHOWN], segment["shares"], strict=False)
         return {
             "Segment": number,
+            **({} if self.plan.is_live else {_CHOICE: "yes" if segment["state"] == "suspect" else "no"}),
+            "Rows": segment["last"] + 1 - segment["first"],
+            "State": segment["state"],
+            "Why": segment["reason"],
             "From": self._stamp(segment["first"]),
-            "State": "no data" if over is None else "faulty" if segment["faulty"] else "normal",
             "Tags that changed": ", ".join(
                 f"{tag} {share:.0%}" for tag, share in blamed if share >= _LEAST_SHARE
             ),
@@ -100,7 +106,10 @@ class Report:
 
     def _tables(self) -> list[Table]:
         rows = [self._row(number, each) for number, each in enumerate(self.segments, start=1)]
-        note = "Faulty means unlike the baseline. Similarity is to the segment before: 1 if the tags move together as they did."
+        note = (
+            "Only a suspect segment is proposed for leaving out. A fault that moves the whole plant looks like "
+            "another operating point. Similarity is to the segment before: 1 if the tags move together as they did."
+        )
         tables = [Table(TABLE, list(rows[0]), [list(row.values()) for row in rows], note)]
         if self.static is not self.found and self.plan.settings.borders is None:
             both = [
@@ -118,11 +127,31 @@ class Report:
             )
         return tables
 
+    def _baseline_text(self) -> str:
+        plan = self.plan
+        if plan.normal:
+            return f"the data set '{plan.settings.baseline}'"
+        if plan.is_live:
+            return f"the first {plan.leading} samples"
+        rows = plan.normal_rows(self.values)
+        return f"rows {rows.start} to {rows.stop - 1}"
+
+    def _add_choice(self, result: Result) -> None:
+        plan, segments = self.plan, self.segments
+        rows = [[each["first"], each["last"]] for each in segments]
+        suspect = [i for i, each in enumerate(segments) if each["state"] == "suspect"]
+        counts = rows_in_use(plan.data, segments)
+        label = action(plan.case, plan.name)
+        result.views.append(Segments(TABLE, plan.name, rows, label, HINT, selected=suspect, ticks=_CHOICE, in_use=counts))
+        result.offers += proposed_offers(plan.case, plan.name, segments, suspect)
+
     def result(self, stopped: str, context: Context) -> Result:
         found, plan = self.found, self.plan
         if not found.usable:
             raise RunError("No row had most of its values, so nothing could be judged.")
         context.warn(*of_answer(plan, found, self.segments))
+        if not plan.is_live:
+            explain(self.segments, self.values, Relations(found.baseline, self.tags))
         t2, q = found.pca.limits.tolist()
         details = DpcaDetails(
             data=plan.name,
@@ -137,8 +166,8 @@ class Report:
         result = Result(
             stopped, details=dict(details), signals=signals, charts=self.charts(), tables=self._tables()
         )
+        is_doubtful = any(finding.severity != "note" for finding in context.findings)
+        result.conclusion = conclude(plan, self.segments, len(self.tags), self._baseline_text(), is_doubtful)
         if not plan.is_live:  # a server's rows can be neither excluded nor cut again
-            rows = [[each["first"], each["last"]] for each in self.segments]
-            result.views.append(Segments(TABLE, plan.name, rows, DROP, DROP_HINT))
-            result.offers += drop_faulty_offers(plan.case, plan.name, self.segments)
+            self._add_choice(result)
         return result

@@ -2,32 +2,35 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
-from itertools import chain, islice
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
 from engines.segmentation.dpca.baseline import Baseline, is_usable, watchable
 from engines.segmentation.dpca.division import Border, Division
 from engines.segmentation.dpca.evidence import Judge, moments
-from engines.segmentation.dpca.findings import of_data, of_lags, of_tags
+from engines.segmentation.dpca.findings import of_data, of_lags, of_support, of_tags
 from engines.segmentation.dpca.history import Plan, rows_needed, table_of
 from engines.segmentation.dpca.offline import BottomUp
 from engines.segmentation.dpca.online import SlidingWindow, Watcher
 from engines.segmentation.dpca.report import Report
 from engines.segmentation.dpca.settings import DpcaSettings
+from engines.segmentation.dpca.thesis import Recursion, Stretch, bottom_up, first_segments, sliding_window
 from tunewright.kit.contract import Array, Cancelled, Case, CaseError, Context, Mask, Result
 from tunewright.kit.plants import live_rows
 
 LIVE_ROWS = 20_000  # that a live run keeps for its trends
 _STRIDE = 4096  # rows between reports of progress
+_THESIS_SEGMENTS = 10  # as in both of its case studies
 
 
 def run(case: Case, settings: DpcaSettings, context: Context) -> Result:
     plan = Plan(case, settings)
     context.warn(*of_data(plan))
-    return (_watch if plan.is_online and settings.borders is None else _divide)(plan, context)
+    watches = plan.is_online and settings.borders is None and settings.method != "thesis"
+    return (_watch if watches else _divide)(plan, context)
 
 
 def _choose_tags(
@@ -42,18 +45,18 @@ def _choose_tags(
 
 def _learn(plan: Plan, normal: Array, tags: list[str], lags: int, context: Context) -> tuple[Baseline, Judge]:
     settings = plan.settings
-    components = settings.components if lags == settings.lags else None
+    components = settings.components if lags == plan.lags else None
     baseline = Baseline(normal, lags, components, settings.confidence, context.seed)
     context.warn(*of_lags(baseline, tags))
     return baseline, Judge(baseline.rows, baseline.tags, baseline.pca.components, settings.caution)
 
 
 def _divide(plan: Plan, context: Context) -> Result:
-    values, settings = table_of(plan.data, plan.tags), plan.settings
+    values = table_of(plan.data, plan.tags)
     normal = plan.normal_values(values)
     kept, tags = _choose_tags(plan, normal, values, context)
     values, normal = values[:, kept], normal[:, kept]
-    passes = list(dict.fromkeys([settings.lags, 0]))
+    passes = list(dict.fromkeys([plan.lags, 0]))
     divisions = []
     for i, lags in enumerate(passes):
 
@@ -87,9 +90,17 @@ def _bottom_up(
         statistics[at, 2] = recursive.take(part)
         statistics[at, :2] = baseline.pca.statistics(part)
         rows[i : i + len(at)] = part  # closes up the usable rows without a second copy of them
-        report(int(at[-1]))
+        report(0 if settings.method == "thesis" else int(at[-1]))
     rows, shortest = rows[: len(numbers)], plan.shortest(rows.shape[1])
-    if settings.borders is None:
+    if settings.borders is None and settings.method == "thesis":
+        start = 0 if plan.normal else int(numbers.searchsorted(plan.normal_rows(values).stop))
+        cuts, factors = _by_thesis(plan, baseline, rows[start:], report, context)
+        statistics[:, 2], boundaries = np.nan, numbers[start:][cuts].tolist()
+        statistics[numbers[start:], 2] = factors
+        if cuts and baseline.lags == plan.lags:
+            parts = (moments(part) for part in np.split(rows, np.add(cuts, start)))
+            context.warn(*of_support(boundaries, np.array([judge.margin(*pair) for pair in pairwise(parts)])))
+    elif settings.borders is None:
         search = BottomUp(rows, judge, shortest, settings.merge_by == "similarity", context.checkpoint)
         boundaries = numbers[search.search(settings.segments)].tolist()
     else:
@@ -106,7 +117,26 @@ def _bottom_up(
         borders.append(Border(row, alike, judge.contributions(left, early)))
     over = np.append(0, (statistics[numbers, :2] > baseline.pca.limits).any(1).cumsum())
     tallies = np.column_stack([np.diff(edges), np.diff(over[edges])])
-    return Division(baseline.pca, borders, statistics, tallies, len(values))
+    return Division(baseline, borders, statistics, tallies, len(values))
+
+
+def _by_thesis(
+    plan: Plan, baseline: Baseline, rows: Array, report: Callable[[int], None], context: Context
+) -> tuple[list[int], list[float]]:
+    """The borders among `rows`, which follow the baseline, and each row's forgetting factor."""
+    settings, components = plan.settings, baseline.pca.components
+    recursion = Recursion(baseline.rows, components)
+
+    def models() -> Iterator[Stretch]:
+        for i, row in enumerate(rows):
+            report(i)
+            yield recursion.take(row)
+
+    if plan.is_online:
+        return sliding_window(models(), components, settings.max_cost or math.inf), recursion.factors
+    segments = settings.segments or (1 if settings.max_cost else _THESIS_SEGMENTS)
+    parts = first_segments(models(), *rows.shape)
+    return bottom_up(parts, components, segments, settings.max_cost or math.inf, context.checkpoint), recursion.factors
 
 
 def _live(plan: Plan, context: Context) -> Generator[Array, None, None]:
@@ -143,7 +173,7 @@ class _Watch:
     def __init__(self, plan: Plan, tags: list[str], normal: Array, context: Context) -> None:
         self.plan, self.tags, self.context = plan, tags, context
         keep, self.watchers = LIVE_ROWS if plan.is_live else None, []
-        for lags in dict.fromkeys([plan.settings.lags, 0]):
+        for lags in dict.fromkeys([plan.lags, 0]):
             baseline, judge = _learn(plan, normal, tags, lags, context)
             columns = baseline.rows.shape[1]
             window = SlidingWindow(

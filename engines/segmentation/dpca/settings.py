@@ -20,11 +20,15 @@ class DpcaSettings(Settings):
     )
     lags: int = Field(1, ge=0, le=20, description="Earlier samples set beside each row. 0 is static PCA.")
     tags: list[str] = Field(
-        [], description="The tags to watch; all if empty.", json_schema_extra=offers("tags")
+        [], description="The tags to watch; if empty, all but counters and slow analyses.", json_schema_extra=offers("tags")
     )
     mode: Literal["offline", "online"] | None = Field(
         None,
         description="offline merges bottom-up; online takes a sample at a time, as a server always does.",
+    )
+    method: Literal["evidence", "thesis"] = Field(
+        "evidence",
+        description="evidence tests each border. thesis is Dobos's Algorithm 2.1 (offline) or 2.2 (online), by similarity alone.",
     )
     segments: int | None = Field(None, ge=1, description="How many to make; as the evidence says if empty.")
     borders: list[int] | None = Field(
@@ -40,6 +44,9 @@ class DpcaSettings(Settings):
     confidence: float = advanced(0.99, "Of the limits on T² and Q.", ge=0.5, lt=1)
     merge_by: Literal["likelihood", "similarity"] = advanced(
         "likelihood", "similarity is Krzanowski's, which sees changed correlations but not changed levels."
+    )
+    max_cost: float | None = advanced(
+        None, "For the method thesis: merging stops where 1 - similarity reaches this.", gt=0, lt=1
     )
     sample_time: Positive | None = advanced(
         None, "Time between a server's samples; the baseline's or the plant's if empty."

@@ -5,6 +5,7 @@ import json
 import tomllib
 from collections.abc import Collection, Sequence
 
+from engines.segmentation.bands import LEFT_OUT
 from engines.segmentation.fisher.details import FisherDetails, RankedSegment
 from tunewright.kit.cases import Content, list_at, tables_in, unused_name
 from tunewright.kit.contract import CaseError, Offer
@@ -42,12 +43,20 @@ def calibration_offer(text: str, details: FisherDetails, chosen: Sequence[int], 
     content |= {
         "name": f"{content.get('name') or 'Calibration'} on the best periods",
         "description": f"Fits segment{'s' * (len(chosen) > 1)} {numbers} of '{name}'"
-        + ("." if check is None else f", and checks the fit on segment {check + 1}."),
+        + ("." if check is None else f", and checks the fit on segment {check + 1}.")
+        + _exclusions(content.get("description", ""), details),
         "sequence": [*made, *kept],
         "measures": measures,
         "engine": {"name": "irt"},
     }
     return Offer(CALIBRATE, new_case=content, is_in_view=True)
+
+
+def _exclusions(description: str, details: FisherDetails) -> str:
+    """What is excluded now, and the reasons that were recorded for it."""
+    spans = [f"{each['first']} to {each['last']}" for each in details["segments"] if each["faulty"]]
+    recorded = [f"\n{line}" for line in description.splitlines() if line.startswith(LEFT_OUT)]
+    return f" Rows {', '.join(spans)} are excluded.{''.join(recorded)}" if spans else ""
 
 
 def _check_selection(segments: Sequence[RankedSegment], chosen: Sequence[int], check: int | None) -> None:

@@ -61,7 +61,7 @@ def _segment(
         **worth,
         "rank": place,
         "role": role,
-        "label": f"{number + 1} {role}".strip() if worth or is_faulty else role,
+        "label": f"{number + 1} {'left out' if is_faulty else role}".strip() if worth or is_faulty else role,
     }
 
 

@@ -82,7 +82,7 @@ def segment_tables(history: History, segments: Sequence[RankedSegment], method: 
     rows = [
         [
             i + 1,
-            each["role"],
+            "left out" if each["faulty"] else each["role"],
             each["rank"],
             rounded(each.get("bits")),
             ", ".join(each.get("informs", ())),

@@ -2,6 +2,7 @@
 
 from engines.segmentation.bands import TABLE
 from engines.segmentation.fisher.borders import find_borders
+from engines.segmentation.fisher.conclusion import conclude
 from engines.segmentation.fisher.details import FisherDetails
 from engines.segmentation.fisher.excitation import sweep_periods
 from engines.segmentation.fisher.findings import no_test_signal, of_ranking
@@ -68,6 +69,7 @@ def run(case: Case, settings: FisherSettings, context: Context) -> Result:
         tables=tables,
         offers=offers,
         views=[_view(details)],
+        conclusion=conclude(history, ranking),
     )
 
 
