@@ -126,7 +126,7 @@ def errors_of(found: Sequence[int], true: Sequence[int]) -> list[int]:
 def eastman(folder: Path, source: Path) -> None:
     normal, fault = (np.loadtxt(source / f"d0{i}_te.dat") for i in (0, 1))
     table = []
-    for name, settings in compared(2, (0.005, 0.01, 0.02, 0.05)).items():
+    for name, settings in compared(2, (0.001, 0.002, 0.005, 0.02)).items():
         found = tunewright.run(write_history(folder, fault, normal, **settings)).boundaries
         quiet = tunewright.run(write_history(folder, normal[480:], normal[:480], **settings)).boundaries
         errors = errors_of(found, [160])

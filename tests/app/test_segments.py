@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from PySide6.QtCore import QPointF
+from PySide6.QtCore import QPointF, Qt
 from PySide6.QtTest import QTest
 from scipy.signal import lfilter
 
@@ -51,7 +51,8 @@ def double_click(user, x):
 def test_from_a_history_with_a_fault_to_a_calibration(open_window, tmp_path):
     user = open_window(history(tmp_path, {"name": "dpca", "baseline": 300}))
     assert [segment["faulty"] for segment in user.run().run.result.segments] == [False, True, False]
-    user.click("Drop the faulty periods and rank the rest")
+    assert "segment 2 (300 rows). 1,200 of 1,500 rows are kept" in user.page.segments.kept.text()
+    user.click("Leave out the ticked and rank the rest")
     ranked = rerun(user)
     assert [segment["role"] for segment in ranked.segments].count("faulty") == 1
     double_click(user, ranked.fixed_boundaries[0])
@@ -69,8 +70,15 @@ def test_from_a_history_with_a_fault_to_a_calibration(open_window, tmp_path):
 @pytest.mark.slow
 def test_the_user_may_say_which_periods_to_drop(open_window, tmp_path):
     user = open_window(history(tmp_path, {"name": "dpca", "baseline": 300, "borders": [600, 900, 1200]}))
-    user.select(user.run().segments.table, 3, 0)
-    user.click("Drop the selected")
+    panel = user.run().segments
+    panel.table.cells.sort(0, Qt.SortOrder.DescendingOrder)
+    user.select(panel.table, 2, 1)  # segment 2, which was proposed
+    assert panel.kept.text() == "Nothing is ticked. 1,500 of 1,500 rows are kept."
+    user.select(panel.table, 0, 1)
+    user.select(panel.table, 3, 0)  # a click elsewhere changes no tick
+    assert panel.kept.text() == "To be left out: segment 4 (300 rows). 1,200 of 1,500 rows are kept."
+    user.click("Leave out the ticked and rank the rest")
+    assert "rows 1200 to 1499" in user.case.case.description
     assert [(s["first"], s["last"]) for s in rerun(user).segments if s["faulty"]] == [(1200, 1499)]
 
 

@@ -9,13 +9,19 @@ from engines.segmentation.dpca.history import Plan
 _LISTED = 4  # borders
 
 
+def _when(plan: Plan, row: int) -> str:
+    if plan.is_live or plan.data.origin is None:
+        return f"row {row}"
+    return str(plan.data.stamp(plan.times[row])).replace("T", " ")
+
+
 def _found(plan: Plan, segments: Sequence[JudgedSegment], tags: int) -> str:
     scope = f"{counted(segments[-1]['last'] + 1 - segments[0]['first'], 'row')} of {counted(tags, 'tag')}"
     if plan.settings.borders is not None:
         return f"Your borders cut {scope} into {counted(len(segments), 'segment')}."
     if not (later := segments[1:]):
         return f"No change was found in {scope}."
-    places = [f"row {s['first']}" + (f" (most in {s['tags'][0]})" if s["tags"] else "") for s in later[:_LISTED]]
+    places = [_when(plan, s["first"]) + (f" (most in {s['tags'][0]})" if s["tags"] else "") for s in later[:_LISTED]]
     where = f"{'the first ' * (len(later) > _LISTED)}at {', '.join(places)}"
     if plan.settings.method == "thesis":
         return f"The thesis's algorithm puts {counted(len(later), 'border')} in {scope}, {where}."

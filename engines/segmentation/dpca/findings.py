@@ -8,7 +8,7 @@ import numpy as np
 from engines.segmentation.bands import Segment
 from engines.segmentation.dpca.baseline import Baseline
 from engines.segmentation.dpca.division import Division
-from engines.segmentation.dpca.history import Plan
+from engines.segmentation.dpca.history import Plan, logged_rows
 from engines.segmentation.dpca.screening import COUNTER, HELD
 from tunewright.kit.contract import Array, Concern, Finding, Mask
 
@@ -100,7 +100,7 @@ def of_tags(names: Sequence[str], kept: Mask, history: Array | None) -> Iterator
         yield TAGS_LEFT_OUT(f"Left out, as constant, or mostly missing in the baseline: {_among(names, ~kept)}.")
     if history is not None:
         is_known = np.isfinite(history)
-        if (patchy := kept & (is_known[is_known.any(1)].mean(0) < _NEARLY_ALL)).any():
+        if (patchy := kept & (is_known[logged_rows(history)].mean(0) < _NEARLY_ALL)).any():
             yield TAGS_PATCHY(
                 f"Often missing, so a change in them may be found late or not at all: {_among(names, patchy)}."
             )

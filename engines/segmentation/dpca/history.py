@@ -8,7 +8,7 @@ from engines.segmentation.bands import row_times
 from engines.segmentation.dpca.screening import CONSTANT, COUNTER, HELD, unfit
 from engines.segmentation.dpca.settings import DpcaSettings
 from tunewright.kit.cases import Dataset, case_data
-from tunewright.kit.contract import Array, Case, CaseError
+from tunewright.kit.contract import Array, Case, CaseError, Mask
 
 _MOST_COLUMNS = 600  # the work of each test grows with their cube
 _OUTAGE = 10  # usual steps between two rows, beyond which one is not the other's past
@@ -44,6 +44,12 @@ def table_of(data: Dataset, names: list[str]) -> Array:
     return table
 
 
+def logged_rows(history: Array) -> Mask:
+    """Those outside any outage, through which a status tag or two may still have values."""
+    known = np.isfinite(history).sum(1)
+    return 2 * known > known.max()
+
+
 class Plan:
     """The settings, checked against the data, with their blanks filled."""
 
@@ -75,6 +81,7 @@ class Plan:
         if settings.components and settings.components >= max(columns, 2):
             raise CaseError(f"must be fewer than the {columns} lagged columns.", ("engine", "components"))
         self.leading = self._leading_rows(columns)
+        self.normal_rows = slice(0, self.leading)  # until `normal_values` has seen the history
         self._check_mode()
         self._check_method()
 
@@ -186,12 +193,11 @@ class Plan:
     def normal_values(self, history: Array) -> Array:
         if self.normal:
             return table_of(self.normal, self.tags)
-        return history[self.normal_rows(history)]
-
-    def normal_rows(self, history: Array) -> slice:
-        """The leading rows. Unless the user counted them, they reach further for any outage among them."""
-        is_logged = np.isfinite(history).any(1)
+        is_logged = logged_rows(history)
         first = int(is_logged.argmax())
-        if self.settings.baseline is not None or not is_logged.any():
-            return slice(first, first + self.leading)
-        return slice(first, int(np.flatnonzero(is_logged)[: self.leading][-1]) + 1)
+        self.normal_rows = slice(first, first + self.leading)
+        if self.settings.baseline is None and not self.is_live:  # reach further, for any outage among them
+            counts = is_logged[self.lags :] & is_logged[: len(is_logged) - self.lags]
+            if (whole := np.flatnonzero(counts)[: self.leading - self.lags]).size:
+                self.normal_rows = slice(first, int(whole[-1]) + self.lags + 1)
+        return history[self.normal_rows]

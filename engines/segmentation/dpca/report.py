@@ -133,7 +133,7 @@ class Report:
             return f"the data set '{plan.settings.baseline}'"
         if plan.is_live:
             return f"the first {plan.leading} samples"
-        rows = plan.normal_rows(self.values)
+        rows = plan.normal_rows
         return f"rows {rows.start} to {rows.stop - 1}"
 
     def _add_choice(self, result: Result) -> None:

@@ -93,7 +93,7 @@ def _bottom_up(
         report(0 if settings.method == "thesis" else int(at[-1]))
     rows, shortest = rows[: len(numbers)], plan.shortest(rows.shape[1])
     if settings.borders is None and settings.method == "thesis":
-        start = 0 if plan.normal else int(numbers.searchsorted(plan.normal_rows(values).stop))
+        start = 0 if plan.normal else int(numbers.searchsorted(plan.normal_rows.stop))
         cuts, factors = _by_thesis(plan, baseline, rows[start:], report, context)
         statistics[:, 2], boundaries = np.nan, numbers[start:][cuts].tolist()
         statistics[numbers[start:], 2] = factors

@@ -59,12 +59,11 @@ class Relations:
             return "suspect", f"{self._names(broken, errors)} no longer in step with the other tags"
         if (outside & broken).any() and (size > _AT_HOME).sum() == 1:
             return "suspect", f"{self._names(outside, size)} moved alone, without the tags it goes with"
-        if (shifted := outside & (np.abs(level) > now.std(0))).any():
-            sides = (("higher", shifted & (level > 0)), ("lower", shifted & (level < 0)))
-            moves = [f"{word}: {self._names(side, size)}" for word, side in sides if side.any()]
-            return "other operating point", "; ".join(moves)
         if outside.any():
-            return "larger moves", f"more movement in {self._names(outside, size)}"
+            shifted = outside & (np.abs(level) > now.std(0))
+            kinds = {"higher": shifted & (level > 0), "lower": shifted & (level < 0), "livelier": outside & ~shifted}
+            moves = "; ".join(f"{word}: {self._names(kind, size)}" for word, kind in kinds.items() if kind.any())
+            return "other operating point" if shifted.any() else "larger moves", moves
         return "different", "often over the limits, but no tag is far from its usual range"
 
 

@@ -1,6 +1,5 @@
 import json
 from contextlib import closing
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -155,6 +154,8 @@ def test_given_counts_borders_and_merge_cost(tmp_path):
         ({"borders": [5, 1000]}, "from 1 to 999"),
         ({"mode": "online", "segments": 3}, "cannot aim"),
         ({"duration": 5}, "for a server"),
+        ({"max_cost": 0.1}, "for the method thesis"),
+        ({"method": "thesis", "mode": "online"}, "gives no value"),
     ],
 )
 def test_refusals(tmp_path, settings, message):
@@ -215,16 +216,16 @@ def test_the_selected_segments_are_dropped_whatever_the_table_says(tmp_path):
     case = tunewright.load(write_history(tmp_path, autoregressive(0), borders=[400, 800]))
     result = tunewright.run(case)
     view = result.view(Segments)
-    assert (view.rows, view.action) == ([[0, 399], [400, 799], [800, 999]], "Drop the selected")
+    assert (view.rows, view.action) == ([[0, 399], [400, 799], [800, 999]], "Leave out the ticked")
     old = upgraded(
         tunewright.Result("", details=result.to_json(), charts=result.charts, tables=result.tables), ""
     )
-    assert old.views == [replace(view, hint="")]
+    assert old.views == [Segments(view.table, view.data, view.rows, "Drop the selected")]
     for each in (result, old):
         offer = Dpca().act_on(each, case, [0], None)
-        assert offer.changes == [(("data", "history", "exclude", ""), [0, 399.5])]
-    for selected in ([], [0, 1, 2]):
-        with pytest.raises(tunewright.CaseError, match="Select the segments to drop, and leave at least one"):
+        assert offer.changes[0] == (("data", "history", "exclude", ""), [0, 399.5])
+    for selected, message in (([], "Tick the segments"), ([0, 1, 2], "Keep at least one")):
+        with pytest.raises(tunewright.CaseError, match=message):
             Dpca().act_on(result, case, selected, None)
 
 
@@ -297,6 +298,6 @@ def test_the_example_in_the_window(open_window, tmp_path):
     assert {"feed_flow", "T²", "Q", "Forgetting factor"} <= {
         chart.title for chart in user.window.trends.shown()
     }
-    user.click("Exclude the faulty periods")
+    user.click("Leave out the ticked")
     assert len(user.case.case.data["history"].exclude) == 2
     assert not any(each["faulty"] for each in user.run().run.result.details["segments"])

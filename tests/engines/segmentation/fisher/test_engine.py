@@ -7,7 +7,7 @@ import tomlkit
 from scipy.signal import lfilter
 
 import tunewright
-from engines.segmentation.dpca.follow_up import drop_faulty_offers
+from engines.segmentation.dpca.follow_up import leave_out_offer
 from engines.segmentation.fisher import Fisher
 from engines.segmentation.fisher.information import criteria, merge, similarity, whitened
 from tests.support import REPLAY, against, example, step, write_case
@@ -192,9 +192,12 @@ def test_larger_moves_rank_higher_in_the_details_the_table_and_the_view(tmp_path
         ["", 3],
         ["calibrate", 1],
         ["validate", 2],
-        ["faulty", None],
+        ["left out", None],
     ]
     assert "segment 2 says most" in result.stopped
+    worst = 100 * max(result.segments[1]["uncertainty"].values())
+    for part in ("segment 2 (rows 600 to 1199)", f"{worst:.2g}% in tau", "error on segment 3"):
+        assert part in result.conclusion
     view = result.view(Segments)
     assert (view.selected, view.usable, view.validation, view.fixed) == ([1], [0, 1, 2], 2, [1800])
     assert (result.verdict, result.findings) == ("good", [])
@@ -261,12 +264,15 @@ def test_faulty_periods_in_dated_data_stay_out_of_the_fit(tmp_path):
     ]
     (tmp_path / "log.csv").write_text("time,u,y\n" + "".join(map("{},{},{}\n".format, stamps, u, y)))
     spans = [{"first": a, "last": b, "faulty": a == 1000} for a, b in ((0, 999), (1000, 1499), (1500, 2999))]
-    (offer,) = drop_faulty_offers(tunewright.load(path), "log", spans)
+    offer = leave_out_offer(tunewright.load(path), "log", spans, [1])
     result = tunewright.run(path := take(path, offer))
     assert [(s["first"], s["last"]) for s in result.segments if s["faulty"]] == [(1000, 1499)]
     fit = tunewright.run(take(path, result.offers[0]))
     assert fit.parameters == pytest.approx({"K": 1, "tau": 10}, rel=0.01)
     assert fit.measures["fit_validation"] < 1.3e-4
+    said = result.offers[0].new_case["description"]
+    assert "Rows 1000 to 1499 are excluded" in said and "2026-01-05T00:01:40" in said
+    assert "500 of the 3,000 rows are excluded" in result.conclusion
 
 
 def test_the_test_signal_is_the_best_square_wave_and_runs(tmp_path):
