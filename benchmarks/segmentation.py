@@ -19,7 +19,15 @@ from threadpoolctl import threadpool_limits
 import tunewright
 from benchmarks.common import print_table
 from engines.segmentation.dpca.pca import lagged
-from tools.make_history import EVENTS, MESSES, autoregressive, many_tags, valve_plant, write_export, write_history
+from tools.make_history import (
+    EVENTS,
+    MESSES,
+    autoregressive,
+    many_tags,
+    valve_plant,
+    write_export,
+    write_history,
+)
 from tunewright.base.arrays import Array
 
 YEAR, WITHIN = 525_600, 35
@@ -126,7 +134,7 @@ def errors_of(found: Sequence[int], true: Sequence[int]) -> list[int]:
 def eastman(folder: Path, source: Path) -> None:
     normal, fault = (np.loadtxt(source / f"d0{i}_te.dat") for i in (0, 1))
     table = []
-    for name, settings in compared(2, (0.001, 0.002, 0.005, 0.02)).items():
+    for name, settings in compared(2, (0.001, 0.005, 0.02)).items():
         found = tunewright.run(write_history(folder, fault, normal, **settings)).boundaries
         quiet = tunewright.run(write_history(folder, normal[480:], normal[:480], **settings)).boundaries
         errors = errors_of(found, [160])
@@ -141,7 +149,9 @@ def thesis(folder: Path, count: int = 10) -> None:
         errors, others, false = [], 0, 0
         for seed in range(100, 100 + count):
             found, quiet = (
-                tunewright.run(write_history(folder, autoregressive(seed, changes), baseline=100, **settings)).boundaries
+                tunewright.run(
+                    write_history(folder, autoregressive(seed, changes), baseline=100, **settings)
+                ).boundaries
                 for changes in (True, False)
             )
             near = errors_of(found, [400, 800])
@@ -160,13 +170,17 @@ def ordinary(folder: Path, count: int = 20) -> None:
             rng = np.random.default_rng([seed, rows])
             true = [int(rows * rng.uniform(0.5, 0.85))] * (seed % 2)
             values = many_tags(seed, rows, int(rng.integers(3, 25)), true)
-            result = tunewright.run(write_export(folder, values, [m for m in MESSES if rng.random() < 0.5], seed))
+            result = tunewright.run(
+                write_export(folder, values, [m for m in MESSES if rng.random() < 0.5], seed)
+            )
             hits, extra, _ = score(result.boundaries, true)
             found, false = found + hits, false + extra
             silent += bool(extra or hits < len(true)) and result.verdict == "good"
             suspect += not true and any(each["state"] == "suspect" for each in result.segments)
         table.append([f"{rows:,}", runs, f"{found} of {runs // 2}", false, silent, suspect])
-    print_table(["Rows", "Runs", "Found", "False borders", "Wrong, verdict good", "Sound, yet suspect"], table)
+    print_table(
+        ["Rows", "Runs", "Found", "False borders", "Wrong, verdict good", "Sound, yet suspect"], table
+    )
 
 
 def states(folder: Path, count: int = 20) -> None:
@@ -182,7 +196,14 @@ def states(folder: Path, count: int = 20) -> None:
 
 
 if __name__ == "__main__":
-    parts = {"scale": scale, "ruptures": beside_ruptures, "seeds": seeds, "thesis": thesis, "ordinary": ordinary, "states": states}
+    parts = {
+        "scale": scale,
+        "ruptures": beside_ruptures,
+        "seeds": seeds,
+        "thesis": thesis,
+        "ordinary": ordinary,
+        "states": states,
+    }
     with tempfile.TemporaryDirectory() as scratch, threadpool_limits(1):
         if sys.argv[1:2] == ["eastman"]:
             eastman(Path(scratch), Path(sys.argv[2]))

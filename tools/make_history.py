@@ -131,8 +131,14 @@ def write_export(folder: Path, values: Array, messes: Sequence[str], seed: int =
         **{f"unit_{name}_1": column for name, column in others.items() if name in messes},
     }
     lines = [list(columns), *zip(*columns.values(), strict=True)]
-    (folder / "history.csv").write_text("".join(",".join(map(str, line)) + "\n" for line in lines), encoding="utf-8")
-    case = {"format": 1, "data": {"history": {"file": "history.csv"}}, "engine": {"name": "dpca", "data": "history"}}
+    (folder / "history.csv").write_text(
+        "".join(",".join(map(str, line)) + "\n" for line in lines), encoding="utf-8"
+    )
+    case = {
+        "format": 1,
+        "data": {"history": {"file": "history.csv"}},
+        "engine": {"name": "dpca", "data": "history"},
+    }
     (path := folder / "case.toml").write_text(tomlkit.dumps(case), encoding="utf-8")
     return path
 

@@ -30,8 +30,12 @@ class Segments:
     usable: list[int] = field(default_factory=list)  # those of which one may be kept for validation
     validation: int | None = None
     fixed: list[int] = field(default_factory=list)  # borders that cannot be removed
-    ticks: str = ""  # the column in which segments are ticked to be left out; the ticks then stand for the selection
-    in_use: list[int] = field(default_factory=list)  # with `ticks`: each segment's rows that the case still uses
+    ticks: str = (
+        ""  # the column in which segments are ticked to be left out; the ticks then stand for the selection
+    )
+    in_use: list[int] = field(
+        default_factory=list
+    )  # with `ticks`: each segment's rows that the case still uses
 
 
 View = TradeOffs | PidSettings | Segments

@@ -89,7 +89,15 @@ class SegmentsPanel(QWidget):
         )
         hint = label(f"{_HINT} {self.listed.note}", "quiet")
         self.setLayout(
-            column(label(view.table, "heading"), self.table, self.kept, self._action_row(), edits, self.refusal, hint)
+            column(
+                label(view.table, "heading"),
+                self.table,
+                self.kept,
+                self._action_row(),
+                edits,
+                self.refusal,
+                hint,
+            )
         )
 
     def _chosen(self) -> list[int]:
@@ -101,7 +109,9 @@ class SegmentsPanel(QWidget):
         numbers = ", ".join(str(i + 1) for i in ticked)
         going = f"To be left out: segment{'s' * (len(ticked) > 1)} {numbers} ({dropped:,} rows)."
         earlier = f" The case leaves out {total - usable:,} already." * (usable < total)
-        self.kept.say(f"{going if ticked else 'Nothing is ticked.'} {usable - dropped:,} of {total:,} rows are kept.{earlier}")
+        self.kept.say(
+            f"{going if ticked else 'Nothing is ticked.'} {usable - dropped:,} of {total:,} rows are kept.{earlier}"
+        )
 
     def _action_row(self) -> QHBoxLayout:
         view, flags = self.view, QItemSelectionModel.SelectionFlag

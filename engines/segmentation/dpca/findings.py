@@ -76,7 +76,9 @@ def of_data(plan: Plan) -> Iterator[Finding]:
         yield NOT_IN_BASELINE(f"Left out, since the baseline lacks them: {_listed(plan.unknown)}.")
     for why in dict.fromkeys(plan.unfit.values()):
         concern = TAGS_UNFIT if why in (COUNTER, HELD) else TAGS_LEFT_OUT
-        yield concern(f"Left out, as {why}: {_listed([tag for tag, its in plan.unfit.items() if its == why])}.")
+        yield concern(
+            f"Left out, as {why}: {_listed([tag for tag, its in plan.unfit.items() if its == why])}."
+        )
     if plan.lags != plan.settings.lags:
         yield NO_LAGS(
             f"{len(plan.tags)} tags in {len(plan.times):,} rows are too many to follow their dynamics, so only "
@@ -97,7 +99,9 @@ def of_data(plan: Plan) -> Iterator[Finding]:
 def of_tags(names: Sequence[str], kept: Mask, history: Array | None) -> Iterator[Finding]:
     """`history` has a column for each of `names`, and is None for a server."""
     if not kept.all():
-        yield TAGS_LEFT_OUT(f"Left out, as constant, or mostly missing in the baseline: {_among(names, ~kept)}.")
+        yield TAGS_LEFT_OUT(
+            f"Left out, as constant, or mostly missing in the baseline: {_among(names, ~kept)}."
+        )
     if history is not None:
         is_known = np.isfinite(history)
         if (patchy := kept & (is_known[logged_rows(history)].mean(0) < _NEARLY_ALL)).any():
@@ -126,7 +130,7 @@ def of_support(boundaries: Sequence[int], margins: Array) -> Iterator[Finding]:
 def of_answer(plan: Plan, found: Division, segments: Sequence[Segment]) -> Iterator[Finding]:
     """Of the `segments` of `found`."""
     asked, rows = plan.settings.segments, found.rows - found.first
-    if plan.settings.borders is None and asked not in (None, len(segments)):
+    if plan.settings.borders is None and asked and len(segments) < asked:
         yield FEWER_SEGMENTS(f"The data has room for only {len(segments)} of the {asked} segments asked for.")
     if found.usable < _NEARLY_ALL * rows and not plan.data.periods:
         yield ROWS_UNJUDGED(

@@ -35,7 +35,9 @@ def _record(data: Dataset, name: str, dropped: Sequence[Mapping[str, Any]], kept
     return f"{LEFT_OUT} '{name}': {', '.join(parts)}. {kept:,} of {len(times):,} rows are kept."
 
 
-def leave_out_offer(case: Case, name: str, segments: Sequence[Mapping[str, Any]], ticked: Sequence[int]) -> Offer:
+def leave_out_offer(
+    case: Case, name: str, segments: Sequence[Mapping[str, Any]], ticked: Sequence[int]
+) -> Offer:
     """Exclude the `ticked` segments of the data set `name`, and rank the rest if there is a model to calibrate.
 
     Raises:
@@ -59,14 +61,22 @@ def leave_out_offer(case: Case, name: str, segments: Sequence[Mapping[str, Any]]
         for first, last in spans
     ]
     if dropped:
-        changes.append((("description",), f"{case.description}\n{_record(data, name, dropped, kept)}".strip()))
+        changes.append(
+            (("description",), f"{case.description}\n{_record(data, name, dropped, kept)}".strip())
+        )
     if not ranks:
-        return Offer("Exclude the faulty periods", changes, is_in_view=True)
-    label = "Drop the faulty periods and rank the rest" if dropped else "Rank the periods for calibration"
-    return Offer(label, [*changes, (("engine",), {"name": "fisher", "data": name})], runs=True, is_in_view=True)
+        return Offer("Leave out the ticked periods", changes, is_in_view=True)
+    label = (
+        "Leave out the ticked periods and rank the rest" if dropped else "Rank the periods for calibration"
+    )
+    return Offer(
+        label, [*changes, (("engine",), {"name": "fisher", "data": name})], runs=True, is_in_view=True
+    )
 
 
-def proposed_offers(case: Case, name: str, segments: Sequence[Mapping[str, Any]], ticked: Sequence[int]) -> list[Offer]:
+def proposed_offers(
+    case: Case, name: str, segments: Sequence[Mapping[str, Any]], ticked: Sequence[int]
+) -> list[Offer]:
     """What the button does if the user changes no tick; nothing if it would refuse."""
     try:
         return [leave_out_offer(case, name, segments, ticked)]

@@ -114,7 +114,7 @@ class Plan:
             raise CaseError("the thesis's algorithms run on files only.", ("engine", "method"))
         elif self.is_online and not settings.max_cost and settings.borders is None:
             raise CaseError(
-                "the thesis gives no value for this. Try 0.002, and raise it if there are too many borders.",
+                "the thesis gives no value for this. Try 0.001, and raise it if there are too many borders.",
                 ("engine", "max_cost"),
             )
 

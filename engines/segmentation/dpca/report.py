@@ -142,7 +142,9 @@ class Report:
         suspect = [i for i, each in enumerate(segments) if each["state"] == "suspect"]
         counts = rows_in_use(plan.data, segments)
         label = action(plan.case, plan.name)
-        result.views.append(Segments(TABLE, plan.name, rows, label, HINT, selected=suspect, ticks=_CHOICE, in_use=counts))
+        result.views.append(
+            Segments(TABLE, plan.name, rows, label, HINT, selected=suspect, ticks=_CHOICE, in_use=counts)
+        )
         result.offers += proposed_offers(plan.case, plan.name, segments, suspect)
 
     def result(self, stopped: str, context: Context) -> Result:

@@ -136,7 +136,9 @@ def _by_thesis(
         return sliding_window(models(), components, settings.max_cost or math.inf), recursion.factors
     segments = settings.segments or (1 if settings.max_cost else _THESIS_SEGMENTS)
     parts = first_segments(models(), *rows.shape)
-    return bottom_up(parts, components, segments, settings.max_cost or math.inf, context.checkpoint), recursion.factors
+    return bottom_up(
+        parts, components, segments, settings.max_cost or math.inf, context.checkpoint
+    ), recursion.factors
 
 
 def _live(plan: Plan, context: Context) -> Generator[Array, None, None]:

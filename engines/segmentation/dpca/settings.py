@@ -20,7 +20,9 @@ class DpcaSettings(Settings):
     )
     lags: int = Field(1, ge=0, le=20, description="Earlier samples set beside each row. 0 is static PCA.")
     tags: list[str] = Field(
-        [], description="The tags to watch; if empty, all but counters and slow analyses.", json_schema_extra=offers("tags")
+        [],
+        description="The tags to watch; if empty, all but counters and slow analyses.",
+        json_schema_extra=offers("tags"),
     )
     mode: Literal["offline", "online"] | None = Field(
         None,

@@ -61,8 +61,14 @@ class Relations:
             return "suspect", f"{self._names(outside, size)} moved alone, without the tags it goes with"
         if outside.any():
             shifted = outside & (np.abs(level) > now.std(0))
-            kinds = {"higher": shifted & (level > 0), "lower": shifted & (level < 0), "livelier": outside & ~shifted}
-            moves = "; ".join(f"{word}: {self._names(kind, size)}" for word, kind in kinds.items() if kind.any())
+            kinds = {
+                "higher": shifted & (level > 0),
+                "lower": shifted & (level < 0),
+                "livelier": outside & ~shifted,
+            }
+            moves = "; ".join(
+                f"{word}: {self._names(kind, size)}" for word, kind in kinds.items() if kind.any()
+            )
             return "other operating point" if shifted.any() else "larger moves", moves
         return "different", "often over the limits, but no tag is far from its usual range"
 

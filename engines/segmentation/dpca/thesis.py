@@ -16,7 +16,9 @@ from tunewright.kit.contract import Array
 
 _LEAST_FACTOR = 0.9  # a memory of ten rows
 _FIRST_ROWS = 10  # in each of the segments that merging starts from
-_HELD_NUMBERS = 20_000_000  # in those segments' matrices; a history that would need more starts from longer ones
+_HELD_NUMBERS = (
+    20_000_000  # in those segments' matrices; a history that would need more starts from longer ones
+)
 
 
 @dataclass(frozen=True)

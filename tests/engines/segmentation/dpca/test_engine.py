@@ -298,6 +298,8 @@ def test_the_example_in_the_window(open_window, tmp_path):
     assert {"feed_flow", "T²", "Q", "Forgetting factor"} <= {
         chart.title for chart in user.window.trends.shown()
     }
+    assert user.page.segments.ticks.ticked == {3}  # the blockage moves several tags, as a new load would
+    user.select(user.page.segments.table, 1, 1)
     user.click("Leave out the ticked")
     assert len(user.case.case.data["history"].exclude) == 2
     assert not any(each["faulty"] for each in user.run().run.result.details["segments"])

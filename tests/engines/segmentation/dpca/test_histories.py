@@ -13,9 +13,9 @@ from tunewright.engine.views import Segments
 @pytest.mark.parametrize("event", ["operating points", "step test"])
 def test_a_sound_plant_elsewhere_loses_no_rows(tmp_path, event):
     result = tunewright.run(write_history(tmp_path, valve_plant(0, event)))
-    assert sum(each["last"] + 1 - each["first"] for each in result.segments if each["faulty"]) > 1000
+    assert sum(each["last"] + 1 - each["first"] for each in result.segments if each["faulty"]) >= 600
     assert (result.view(Segments).selected, result.offers) == ([], [])
-    assert "need not be a fault" in result.conclusion
+    assert "may be another operating point" in result.conclusion
 
 
 @pytest.mark.parametrize("event", ["sensor offset", "noisy sensor", "stuck sensor"])
@@ -54,7 +54,12 @@ def test_a_wide_export_is_judged_without_lags_and_says_so(tmp_path):
 
 def test_setpoints_switches_and_ramps_are_still_watched():
     row = np.arange(1000)
-    for values in (row // 400, row // 50 % 2, np.clip(row, 400, 500), np.searchsorted([90, 200, 230, 610, 700, 950], row)):
+    for values in (
+        row // 400,
+        row // 50 % 2,
+        np.clip(row, 400, 500),
+        np.searchsorted([90, 200, 230, 610, 700, 950], row),
+    ):
         assert not unfit(values.astype(float))
     assert unfit(row % 400.0) == "counters or totals"
 

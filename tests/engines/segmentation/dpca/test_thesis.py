@@ -35,7 +35,12 @@ def plain_cost(stretch):
 def test_the_recursion_follows_equations_7_to_12():
     values = turning(0, 120)
     recursion = thesis.Recursion(values[:40], 1)
-    mean, variance, matrix, factor = values[:40].mean(0), values[:40].var(0, ddof=1), np.corrcoef(values[:40].T), 0.975
+    mean, variance, matrix, factor = (
+        values[:40].mean(0),
+        values[:40].var(0, ddof=1),
+        np.corrcoef(values[:40].T),
+        0.975,
+    )
     for x in values[40:]:
         old, mean = mean, factor * mean + (1 - factor) * x
         variance = factor * (variance + (mean - old) ** 2) + (1 - factor) * (x - mean) ** 2
