@@ -8,7 +8,7 @@ from typing import Any
 from tunewright.base.errors import CaseError
 from tunewright.case.edits import Content, list_at, table_at
 from tunewright.case.files import parse_toml, read_text
-from tunewright.case.names import defined_names
+from tunewright.case.names import explicit_names
 from tunewright.case.schema import Plant, is_file, relative_path
 from tunewright.equations.stages import family_of
 
@@ -73,8 +73,7 @@ def _joined(equations: str, extra: str) -> str:
 def _drop_outdated(plant: Content, own: Content, has_new_equations: bool) -> None:
     """An inherited value gives way to an equation for it here, or to a value of another kind."""
     text = str(plant.get("equations", ""))
-    computed = defined_names({"equations": text}).keys() if has_new_equations else set()
-    explicit = {name for name in computed if re.search(rf"^\s*(der\(\s*)?{name}\s*\)?\s*=", text, re.M)}
+    explicit = explicit_names(text) if has_new_equations else set()
     for key, other in (("parameters", "inputs"), ("inputs", "parameters")):
         gone = (explicit | table_at(own, other).keys()) - table_at(own, key).keys()
         if gone & table_at(plant, key).keys():

@@ -33,7 +33,11 @@ def _names(text: str) -> list[str]:
 
 
 def _given(plant: Content) -> set[str]:
-    return {*map(family_of, [*table_at(plant, "parameters"), *table_at(plant, "inputs")]), *RESERVED}
+    outputs = plant["outputs"] if isinstance(plant.get("outputs"), list) else []
+    return {
+        *map(family_of, [*table_at(plant, "parameters"), *table_at(plant, "inputs"), *map(str, outputs)]),
+        *RESERVED,
+    }
 
 
 def defined_names(plant: Content) -> dict[str, bool]:
@@ -76,3 +80,12 @@ def name_for(tag: str, taken: Container[str] = ()) -> str:
     stem = re.sub(r"\W+", "_", unicodedata.normalize("NFKC", tag)).strip("_") or "tag"
     stem = "x" * stem[0].isdigit() + stem
     return unused_name(stem + "_" * (stem in RESERVED or stem in FUNCTIONS), taken, "_")
+
+
+def explicit_names(equations: str) -> set[str]:
+    """Those that stand alone on the left of an equation, or under der() there."""
+    found = (
+        re.match(rf"\s*(?:der\s*\(\s*({NAME})\s*\)|({NAME}))\s*=(?!=)", line)
+        for line in _lines({"equations": equations})
+    )
+    return {match[1] or match[2] for match in found if match}

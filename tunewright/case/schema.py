@@ -99,17 +99,25 @@ class Plant(Connection):
 
     @property
     def system(self) -> System:
-        return system_for(self.equations, self.parameters, self.inputs, self.start, (self.role, "equations"))
+        return system_for(
+            self.equations,
+            self.parameters,
+            (*self.inputs, *self.outputs),
+            self.start,
+            (self.role, "equations"),
+        )
 
     @property
     def signals(self) -> tuple[str, ...]:
         """What the plant computes; its inputs are not among them."""
-        return self.system.signals if self.equations else tuple(self.outputs)
+        return tuple(self.outputs) + (self.system.signals if self.equations else ())
 
     @property
     def held(self) -> frozenset[str]:
         """The names that keep their value between samples."""
-        return self.system.held if self.equations else frozenset(self.values)
+        if not self.equations:
+            return frozenset(self.values)
+        return self.system.held - {*self.outputs} if self.outputs else self.system.held
 
     def shipped(self, folder: Path) -> list[str]:
         """Its own files."""
@@ -118,8 +126,8 @@ class Plant(Connection):
 
     @property
     def has_own_equations(self) -> bool:
-        """They are the whole of it."""
-        return bool(self.equations)
+        """They are the whole of it, and not around an FMU."""
+        return bool(self.equations) and not self.outputs
 
     @property
     def is_static(self) -> bool:

@@ -140,6 +140,6 @@ def search_views(case: Case, parameters: Mapping[str, float]) -> list[View]:
     if plant := case.plant:
         if len(case.measures) > 1 and not kind_of(plant).is_real:
             views.append(TradeOffs())
-        if kind_of(plant).gives_slopes and controllers(plant, parameters):
+        if plant.equations and controllers(plant, parameters):
             views.append(PidSettings())
     return views

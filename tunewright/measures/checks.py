@@ -36,7 +36,7 @@ def _check_signal(plant: Plant, measure: Measure, key: Key) -> None:
     elif measure.signal is None:
         raise CaseError("this key is needed, and is missing.", (*key, "signal"))
     elif measure.kind == "sensitivity":
-        pids = plant.system.elements("pid") if kind_of(plant).gives_slopes else ()
+        pids = plant.system.elements("pid") if plant.equations else ()
         require(
             measure.signal,
             [plant.system.label(pid) for pid in pids],

@@ -109,7 +109,7 @@ class Evaluator:
         self.guarded *= not kind_of(self.plant).is_asked
         # A fit to data tunes no controller.
         self.is_fit = any(gauge.tag for gauge in self.gauges.values())
-        has_loops = self.is_exact and kind_of(self.plant).gives_slopes and not self.is_fit
+        has_loops = bool(self.plant.equations) and not case.controller and not self.is_fit
         self.loop_names = (
             [self.plant.system.label(pid) for pid in self.plant.system.elements("pid")] if has_loops else []
         )
@@ -300,5 +300,6 @@ class Evaluator:
                 self.tracer.plan(i, tuple(settled)) if settled else self.plans[i],
                 self.tracer.values(i, values),
                 signals,
+                loops=self.tracer.loops(i, values, seed, tuple(settled)),
             )
         return self.judge(values, seed, traces)

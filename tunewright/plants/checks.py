@@ -38,7 +38,7 @@ def _check_outer_names(plant: Plant) -> None:
             f"'{clashes[0]}' is already a parameter, an input or the time.", (plant.role, "outputs")
         )
     for name in plant.tags:
-        if name not in (*plant.values, *plant.outputs):
+        if name not in (*plant.values, *plant.signals):
             raise CaseError(
                 f"'{name}' is not a parameter, an input or an output.", (plant.role, "tags", name)
             )

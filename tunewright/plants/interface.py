@@ -102,6 +102,10 @@ class Backend:
         """The inputs, and at least the signals `names`."""
         raise NotImplementedError
 
+    def loops(self, request: Request) -> dict[str, LoopResponse]:
+        """For a plant that is not cheap: the `pid` loops of a sequence, where it ends."""
+        return {}
+
     def compare(self, before: Sequence[Trace], after: Sequence[Trace]) -> list[Table]:
         """Tables of its own on what tuning has changed."""
         return []

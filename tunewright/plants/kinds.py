@@ -6,7 +6,7 @@ from pathlib import Path
 from tunewright.base.cancelling import CancelFlag
 from tunewright.base.errors import CaseError
 from tunewright.case.schema import Plant
-from tunewright.plants.compiled.kind import Equations
+from tunewright.plants.compiled.kind import Equations, open_equations
 from tunewright.plants.fmu.kind import Fmu
 from tunewright.plants.interface import PlantKind, Start, Stepper
 from tunewright.plants.manual.kind import Manual
@@ -15,7 +15,7 @@ from tunewright.plants.scripts.kind import Command, PythonFile
 
 PLANT_KINDS: dict[str, PlantKind] = {
     "equations": Equations(),
-    "fmu": Fmu(),
+    "fmu": Fmu(open_equations),
     "python": PythonFile(),
     "command": Command(),
     "opcua": OpcUa(),

@@ -1,7 +1,7 @@
 """Run a case's sequences on its plant."""
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from tunewright.base.findings import Concern, Finding
 from tunewright.case import blocks
 from tunewright.case.schema import Case
 from tunewright.plants.calibration import load_calibration
-from tunewright.plants.interface import Access, Request, Trace
+from tunewright.plants.interface import Access, LoopResponse, Request, Trace
 from tunewright.plants.kinds import kind_of
 from tunewright.plants.settling import LONGER, first_look, settling_time, stays_put
 from tunewright.sequences.inputs import input_table, is_random
@@ -78,6 +78,14 @@ class Tracer:
                         trace.signals[name], trace.signals, self.calibration.stride(self.plant)
                     )
         return traces
+
+    def loops(
+        self, index: int, changes: Mapping[str, float], seed: int, settled: tuple[float, ...]
+    ) -> Callable[[], dict[str, LoopResponse]]:
+        """For a trace that was stored without them."""
+        return cache(
+            lambda: self.backend.loops(self._request(index, self.values(index, changes), seed, settled))
+        )
 
     def _request(
         self, index: int, values: Mapping[str, float], seed: int, settled: tuple[float, ...]

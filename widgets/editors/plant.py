@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QHBoxLayout, QMenu, QTabWidget, QWidget
 
 from tunewright.case.edits import Content, put, rename_quantity, table_at
 from tunewright.case.links import FROM
-from tunewright.case.names import defined_names, undefined_names
+from tunewright.case.names import defined_names, explicit_names, undefined_names
 from tunewright.case.rewriting import rewrite
 from tunewright.case.schema import Plant
 from tunewright.equations.stages import family_of
@@ -102,6 +102,15 @@ class PlantPage(Page):
         (bar := row(self.link, self.take, self.unlink, self.use)).setStretch(0, 1)
         return bar
 
+    def _take_equations(self, text: str) -> None:
+        with self.draft.editing("edit equations", merges=True) as content:
+            put(content, (self.role, "equations"), text)
+            if content[self.role].get("outputs"):
+                for name in table_at(content, self.role, "inputs").keys() & explicit_names(text):
+                    put(
+                        content, (self.role, "inputs", name), None
+                    )  # an FMU's input that an equation now gives
+
     def _choose_source(self) -> None:
         if not (
             path := file_to_open(
@@ -122,7 +131,7 @@ class PlantPage(Page):
     def _build_equations(self) -> QWidget:
         self.editor = EquationEditor()
         self.editor.setPlaceholderText(_EXAMPLE)
-        self.editor.edited.connect(lambda text: self.draft.put((self.role, "equations"), text, merges=True))
+        self.editor.edited.connect(self._take_equations)
         self.hint = label(_HELP, "quiet")
         self.hint.setMinimumHeight(2 * self.hint.fontMetrics().lineSpacing())
         self.editor.explained.connect(lambda text: self.hint.setText(text or _HELP))
@@ -198,6 +207,9 @@ class PlantPage(Page):
         plant = table_at(content, self.role)
         for key in plant.keys() - COMMON_KEYS - PLANT_KINDS[kind].keys:
             del plant[key]
+        if plant.get("kind", Plant.model_fields["kind"].default) != kind and PLANT_KINDS[kind].needed:
+            for key in ("equations", "start"):  # they were the process, which the FMU now is
+                plant.pop(key, None)
         put(content, (self.role, "kind"), kind)
 
     def _take_setting(self, key: str, value: object) -> None:
@@ -256,7 +268,14 @@ class PlantPage(Page):
                 for name, (_, each) in picked.items()
                 if each.address != name
             }
-            put(content, (self.role, "tags"), outer or None)
+            defined = defined_names(plant)  # an input that an equation gives stays with it
+            for name in defined.keys() & table_at(content, self.role, "inputs").keys():
+                put(content, (self.role, "inputs", name), None)
+            put(
+                content,
+                (self.role, "tags"),
+                {name: tag for name, tag in tags.items() if name in defined} | outer or None,
+            )
             put(
                 content,
                 (self.role, "units"),

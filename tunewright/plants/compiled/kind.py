@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from importlib.metadata import entry_points
+from typing import Any
 
 from tunewright.base.cancelling import CancelFlag
 from tunewright.case.schema import Case, Plant
@@ -35,6 +36,11 @@ class Equations(PlantKind):
         names: Sequence[str],
         cancel: CancelFlag,
     ) -> Stepper:
-        from tunewright.plants.compiled.stepper import CompiledStepper
+        return open_equations(model, values, start, count, names, cancel)
 
-        return CompiledStepper(model, values, start, count, names, cancel)
+
+def open_equations(*arguments: Any) -> Stepper:
+    """With the arguments of CompiledStepper, which is slow to import."""
+    from tunewright.plants.compiled.stepper import CompiledStepper
+
+    return CompiledStepper(*arguments)

@@ -1,5 +1,6 @@
 """Look inside an FMU, and unpack it. None of its code is run here."""
 
+import re
 import zipfile
 from functools import lru_cache
 from pathlib import Path
@@ -7,9 +8,6 @@ from typing import Any
 
 from tunewright.base import limits
 from tunewright.base.errors import CaseError, Key
-from tunewright.plants.interface import Offered
-
-NUMERIC = ("Real", "Float64", "Float32", "Integer", "Int32", "Boolean")
 
 
 def describe(path: Path, key: Key = ()) -> Any:
@@ -49,25 +47,13 @@ def _describe(path: Path, _version: int) -> Any:
         raise CaseError(
             f"it has no binary for {wanted}, only for: {', '.join(present) or 'none'}. Export it for this platform."
         )
+    if description.coSimulation:  # FMPy does not read this one
+        with zipfile.ZipFile(path) as archive:
+            found = re.search(
+                rb"""fixedInternalStepSize\s*=\s*["']([^"']+)""", archive.read("modelDescription.xml")
+            )
+        description.coSimulation.fixedInternalStepSize = float(found[1]) if found else None
     return description
-
-
-def variables_of(description: Any) -> dict[str, Any]:
-    return {
-        each.name: each for each in description.modelVariables if each.type in NUMERIC and not each.dimensions
-    }
-
-
-def offered(path: Path) -> list[Offered]:
-    found = []
-    for name, each in variables_of(describe(path)).items():
-        role = each.causality if each.causality in ("parameter", "input") else "output"
-        start = None if each.start is None else float({"true": 1, "false": 0}.get(each.start, each.start))
-        unit = each.unit or getattr(each.declaredType, "unit", None) or ""
-        found += [Offered(name, name, role, unit, start, each.description or "")] * (
-            each.causality != "independent"
-        )
-    return found
 
 
 def unpack(path: Path, folder: Path) -> Path:

@@ -1,9 +1,6 @@
-"""Run an FMU inside a worker, through FMPy: FMI 2 and 3, co-simulation and model exchange."""
+"""Run an FMU inside a worker: whole sequences, or several copies a sample at a time."""
 
-import ctypes
-import sys
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
 from typing import Any
 
 import fmpy
@@ -11,180 +8,54 @@ import numpy as np
 
 from tunewright.base.arrays import Array
 from tunewright.base.errors import RunError
-from tunewright.plants.fmu.files import variables_of
+from tunewright.base.units import SECONDS
+from tunewright.case.schema import Plant
+from tunewright.plants.fmu.instances import CoSimulation, Instance, ModelExchange, Setup
+from tunewright.plants.fmu.variables import clock_seconds, variables_of
 
-_TOLERANCE = 1e-8  # of the integration; well below the probes with which slopes are taken
-_SAME_TIME, _LEAST_STEP = 1e-10, 1e-9  # of a sample
 _SAME_VALUE, _ZERO = 1e-6, 1e-12  # relative and absolute; an FMU may hold its values in single precision
 _STATES_KEPT = 8  # the engines keep one or two at a time
-
-
-def _log(*details: Any) -> None:
-    print(details[-1].decode(errors="replace"), file=sys.stderr)
-
-
-class _Instance:
-    """Always a fresh one: many FMUs do not reset all they should."""
-
-    def __init__(self, host: "FmuHost", values: Mapping[str, float]) -> None:
-        self.host, self.time, self.is_third = host, 0.0, host.description.fmiVersion[0] == "3"
-        self.is_exchange, self.next_event = host.interface == "ModelExchange", np.inf
-        self.fmu = fmu = fmpy.instantiate_fmu(host.folder, host.description, host.interface, logger=_log)
-        self.known: dict[str, float] = {}
-        self.solver: Any = None
-        try:
-            if not self.is_third:
-                fmu.setupExperiment(startTime=0.0)
-            self.set(values)
-            fmu.enterInitializationMode()
-            fmu.exitInitializationMode()
-            if self.is_exchange:
-                self._settle_events()
-                self.solver = self._make_solver()
-        except Exception:
-            self.close()
-            raise
-
-    def close(self) -> None:
-        self.solver = None
-        self.fmu.freeInstance()
-
-    def _make_solver(self) -> Any:
-        from fmpy.sundials import CVodeSolver
-
-        fmu, description = self.fmu, self.host.description
-        return CVodeSolver(
-            nx=description.numberOfContinuousStates,
-            nz=description.numberOfEventIndicators,
-            get_x=fmu.getContinuousStates,
-            set_x=fmu.setContinuousStates,
-            get_dx=fmu.getContinuousStateDerivatives if self.is_third else fmu.getDerivatives,
-            get_z=fmu.getEventIndicators,
-            get_nominals=fmu.getNominalsOfContinuousStates,
-            set_time=fmu.setTime,
-            input=SimpleNamespace(apply=lambda _: None),
-            startTime=0.0,
-            maxStep=self.host.step,
-            relativeTolerance=_TOLERANCE,
-            maxNumSteps=50_000,
-        )
-
-    def _settle_events(self) -> None:
-        is_pending = True
-        while is_pending:
-            is_pending, has_ended, _, _, has_next, when = (
-                self.fmu.updateDiscreteStates() if self.is_third else self.fmu.newDiscreteStates()
-            )
-            if has_ended:
-                raise RunError(f"the FMU ended the simulation at {self.time:g} s")
-        self.next_event = when if has_next else np.inf
-        self.fmu.enterContinuousTimeMode()
-        if self.solver:
-            self.solver.reset(self.time)
-
-    def set(self, values: Mapping[str, float]) -> None:
-        if not (changed := {name: value for name, value in values.items() if self.known.get(name) != value}):
-            return
-        if self.solver:
-            self.fmu.enterEventMode()
-        for name, value in changed.items():
-            each = self.host.variables[name]
-            getattr(self.fmu, f"set{each.type}")(
-                [each.valueReference], [value if each.type[0] in "RF" else round(value)]
-            )
-        self.known |= changed
-        if self.solver:
-            self._settle_events()
-
-    def get(self, names: Sequence[str]) -> list[float]:
-        variables = (self.host.variables[name] for name in names)
-        return [float(getattr(self.fmu, f"get{each.type}")([each.valueReference])[0]) for each in variables]
-
-    def advance(self) -> None:
-        step = self.host.step
-        end = (round(self.time / step) + 1) * step
-        if not self.is_exchange:
-            outcome = self.fmu.doStep(self.time, end - self.time)
-            if self.is_third and outcome[1]:
-                raise RunError(f"the FMU ended the simulation at {self.time:g} s")
-        while self.is_exchange and self.time < end - _SAME_TIME * step:
-            has_crossed, _, self.time = self.solver.step(
-                self.time, min(end, max(self.next_event, self.time + _LEAST_STEP * step))
-            )
-            self.fmu.setTime(self.time)
-            if (
-                self.fmu.completedIntegratorStep()[0]
-                or has_crossed
-                or self.time >= self.next_event - _SAME_TIME * step
-            ):
-                self.fmu.enterEventMode()
-                self._settle_events()
-        self.time = end
-
-    def set_states(self, states: Array) -> None:
-        if self.is_exchange:
-            self.fmu.setContinuousStates(
-                np.array(states).ctypes.data_as(ctypes.POINTER(ctypes.c_double)), len(states)
-            )
-            self.solver.reset(self.time)
-            return
-        for name, value in zip(self.host.states, states.tolist(), strict=True):
-            self.known.pop(name, None)
-            self.set({name: value})
-
-    def save(self) -> Any:
-        return (
-            (self.fmu.getFMUState if self.is_third else self.fmu.getFMUstate)(),
-            self.time,
-            self.next_event,
-            dict(self.known),
-        )
-
-    def restore(self, saved: Any) -> None:
-        (self.fmu.setFMUState if self.is_third else self.fmu.setFMUstate)(saved[0])
-        self.time, self.next_event, self.known = saved[1], saved[2], dict(saved[3])
-        if self.solver:
-            self.solver.reset(self.time)
-
-    def forget(self, saved: Any) -> None:
-        (self.fmu.freeFMUState if self.is_third else self.fmu.freeFMUstate)(saved[0])
+_NUDGE = 1e-3  # of a state, to see that setting it has an effect
 
 
 class FmuHost:
-    """`simulate` runs a whole sequence. After `open`, the methods of a Stepper step it."""
+    """`simulate` runs a whole sequence. After `open`, the methods of a Stepper step it. Names it lacks are passed over."""
 
-    def __init__(
-        self,
-        folder: str,
-        addresses: Mapping[str, str],
-        outputs: Sequence[str],
-        step: float,
-        interface: str | None,
-    ) -> None:
-        self.folder, self.outputs, self.step = folder, outputs, step
-        self.description = description = fmpy.read_model_description(folder, validate=False)
-        own = variables_of(description)
-        self.variables = own | {name: own[address] for name, address in addresses.items()}
-        is_exchange = interface == "model_exchange" or not description.coSimulation
-        self.interface, self.abilities = (
-            ("ModelExchange", description.modelExchange)
-            if is_exchange
-            else ("CoSimulation", description.coSimulation)
-        )
+    def __init__(self, folder: str, plant: Plant, outputs: Sequence[str]) -> None:
+        description, self.outputs = fmpy.read_model_description(folder, validate=False), outputs
+        own, addresses = variables_of(description), {name: tag.address for name, tag in plant.tags.items()}
+        is_exchange = plant.interface == "model_exchange" or not description.coSimulation
+        self.kind = ModelExchange if is_exchange else CoSimulation
+        self.abilities = description.modelExchange if is_exchange else description.coSimulation
         names = {address: name for name, address in addresses.items()}
-        states = [unknown.variable.derivative.name for unknown in description.derivatives]
-        self.states = [names.get(name, name) for name in states]
-        self.instances: list[_Instance] = []
+        states = [
+            names.get(name, name)
+            for unknown in description.derivatives
+            for name, each in own.items()
+            if each.declared is unknown.variable.derivative and name.startswith(each.declared.name)
+        ]
+        unit = clock_seconds(description) / SECONDS[plant.time_unit]
+        variables = own | {name: own[address] for name, address in addresses.items()}
+        self.setup = Setup(
+            folder,
+            description,
+            variables,
+            states,
+            plant.sample_time / unit,
+            lambda t: f"{t * unit:.6g} {plant.time_unit}",
+        )
+        self.instances: list[Instance] = []
         self.saved: dict[int, list[Any]] = {}
+        self._takes_states = is_exchange
+
+    def own(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in values.items() if name in self.setup.variables}
 
     def simulate(
         self, time: Array, inputs: Mapping[str, Array], parameters: dict[str, float], _seed: int
     ) -> dict[str, Array]:
-        rows = [
-            dict(zip(inputs, row, strict=True))
-            for row in np.array([time, *inputs.values()]).T[:, 1:].tolist()
-        ]
-        instance, found = _Instance(self, parameters | rows[0]), []
+        rows = rows_of(time, inputs)
+        instance, found = self.kind(self.setup, parameters | rows[0], may_go_back=False), []
         try:
             for k, row in enumerate(rows):
                 if k:
@@ -198,20 +69,29 @@ class FmuHost:
     def open(self, values: Mapping[str, float], count: int) -> list[str]:
         if count > 1 and self.abilities.canBeInstantiatedOnlyOncePerProcess:
             raise RunError("this engine needs several instances of the FMU at once, which it does not allow")
-        self.instances = [_Instance(self, values) for _ in range(count)]
-        return self.states
+        for _ in range(count):
+            self.instances.append(
+                self.kind(self.setup, self.own(values), may_go_back=self.abilities.canGetAndSetFMUstate)
+            )
+        return list(self.setup.states)
+
+    def close(self) -> None:
+        while self.saved:
+            self._forget(min(self.saved))
+        while self.instances:
+            self.instances.pop().close()
 
     def set(self, values: Mapping[str, Any]) -> None:
         for i, instance in enumerate(self.instances):
             own = {
                 name: float(np.broadcast_to(value, len(self.instances))[i])
-                for name, value in values.items()
-                if name in self.variables
+                for name, value in self.own(values).items()
             }
             for name, value in own.items():
-                if self.variables[name].variability in ("fixed", "constant") and value != instance.known.get(
-                    name
-                ):
+                if self.setup.variables[name].declared.variability in (
+                    "fixed",
+                    "constant",
+                ) and value != instance.known.get(name):
                     raise RunError(
                         f"the FMU's '{name}' is fixed once it has started; export it as tunable, or as an input"
                     )
@@ -227,21 +107,33 @@ class FmuHost:
 
     def states_now(self) -> Array:
         return (
-            np.array([instance.get(self.states) for instance in self.instances])
+            np.array([instance.get(self.setup.states) for instance in self.instances])
             .reshape(len(self.instances), -1)
             .T
         )
 
     def set_states(self, states: Array) -> None:
+        if not self._takes_states and len(states):
+            self._check_setting_states()
+        for instance, column in zip(self.instances, states.T, strict=True):
+            instance.set_states(column)
+
+    def _check_setting_states(self) -> None:
+        """The standard does not promise that a co-simulation takes them."""
+        first, states, saved, outcomes = self.instances[0], self.states_now()[:, 0], self.save(), []
         try:
-            for instance, column in zip(self.instances, states.T, strict=True):
-                instance.set_states(column)
-        except fmpy.fmi1.FMICallException:
-            states = states + np.nan
-        if not np.allclose(self.states_now(), states, rtol=_SAME_VALUE, atol=0):
+            for nudge in (0.0, _NUDGE):
+                first.set_states(states + nudge * (np.abs(states) + 1))
+                first.advance()
+                outcomes.append(first.get(self.setup.states))
+                self.restore(saved)
+        except RunError:
+            outcomes = [[], []]
+        if outcomes[0] == outcomes[1]:
             raise RunError(
                 "a filter must set the FMU's states, which it does not allow; export it for model exchange"
             )
+        self._takes_states = True
 
     def save(self) -> int:
         """The first time, it is checked that a step from a restored state repeats."""
@@ -262,10 +154,19 @@ class FmuHost:
                     "the FMU says that it can restore its state, but a step from a restored state does not repeat"
                 )
         if len(self.saved) > _STATES_KEPT:
-            for instance, old in zip(self.instances, self.saved.pop(min(self.saved)), strict=True):
-                instance.forget(old)
+            self._forget(min(self.saved))
         return number
+
+    def _forget(self, number: int) -> None:
+        for instance, old in zip(self.instances, self.saved.pop(number), strict=True):
+            instance.forget(old)
 
     def restore(self, number: int) -> None:
         for instance, saved in zip(self.instances, self.saved[number], strict=True):
             instance.restore(saved)
+
+
+def rows_of(time: Array, inputs: Mapping[str, Array]) -> list[dict[str, float]]:
+    return [
+        dict(zip(inputs, row, strict=True)) for row in np.array([time, *inputs.values()]).T[:, 1:].tolist()
+    ]

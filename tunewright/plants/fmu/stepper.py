@@ -1,12 +1,14 @@
 """Instances of an FMU in a worker, moved a sample at a time."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from tunewright.base.arrays import Array
 from tunewright.base.cancelling import CancelFlag
+from tunewright.base.errors import Cancelled, RunError
 from tunewright.case.schema import Plant
 from tunewright.plants.interface import Stepper
 from tunewright.plants.workers.hosting import Hosting
@@ -54,4 +56,9 @@ class FmuStepper(Stepper):
         self._call("restore", saved)
 
     def close(self) -> None:
+        """The instances are ended in good order, if their worker can still be asked to."""
+        with suppress(RunError, Cancelled):
+            for worker in self._site.idle:
+                if worker.is_alive:
+                    worker.call("close")
         self._site.close()

@@ -4,6 +4,7 @@ import os
 import uuid
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from tunewright.base.cancelling import CancelFlag
 from tunewright.base.errors import Cancelled, CaseError, RunError
 from tunewright.case.schema import Plant
-from tunewright.plants.interface import Access, Backend, Request, Trace
+from tunewright.plants.interface import Access, Backend, LoopResponse, Request, Trace
 from tunewright.plants.workers.hosting import Hosting
 from tunewright.plants.workers.sites import Shipment, close_site, open_site, simulate_at_site
 
@@ -65,17 +66,24 @@ class HostedBackend(Backend):
         self.slots = max(1, sum(client.nthreads().values()))
         return client
 
-    def run(self, requests: Sequence[Request], names: Sequence[str]) -> list[Trace]:
-        ((plan, values, _, drive, seed, _),) = requests
-        inputs = dict(zip(self.plant.inputs, drive[1:], strict=True))
-        task = drive[0], inputs, {name: float(values[name]) for name in self.plant.parameters}, seed
+    def _perform(self, method: str, request: Request) -> Any:
+        """What the host gives, or as text why it gave nothing."""
+        inputs = dict(zip(self.plant.inputs, request.drive[1:], strict=True))
+        parameters = {name: float(request.values[name]) for name in self.plant.parameters}
+        task = (
+            method,
+            request.drive[0],
+            inputs,
+            parameters,
+            request.seed,
+            *[dict(request.start)] * bool(self.plant.equations),
+        )
         future = self.executor.submit(
             simulate_at_site, self.shipment, *task, **({"pure": False} if self.is_remote else {})
         )
         while True:
             try:
-                found = future.result(0.1)
-                break
+                return future.result(0.1)
             except TimeoutError:
                 if self.is_remote and self.cancel.is_set():
                     future.cancel()
@@ -90,7 +98,23 @@ class HostedBackend(Backend):
                 raise RunError(
                     f"The cluster could not run a simulation: {error!r}. Is Tunewright installed on every worker?"
                 ) from None
-        if isinstance(found, str):
+
+    def loops(self, request: Request) -> dict[str, LoopResponse]:
+        found = (
+            self._perform("probe", request)
+            if self.plant.equations and self.plant.system.elements("pid")
+            else {}
+        )
+        return {} if isinstance(found, str) else found
+
+    def run(self, requests: Sequence[Request], names: Sequence[str]) -> list[Trace]:
+        (request,) = requests
+        plan, values, inputs = (
+            request.plan,
+            request.values,
+            dict(zip(self.plant.inputs, request.drive[1:], strict=True)),
+        )
+        if isinstance(found := self._perform("simulate", request), str):
             return [Trace(plan, values, inputs, found)]
         undefined = [name for name, signal in found.items() if not np.isfinite(signal).all()]
         return [
@@ -99,6 +123,7 @@ class HostedBackend(Backend):
                 values,
                 found | inputs,
                 f"'{undefined[0]}' is undefined or infinite" if undefined else "",
+                loops=cache(partial(self.loops, request)),
             )
         ]
 

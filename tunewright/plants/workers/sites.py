@@ -53,7 +53,7 @@ class Site:
             with _sites_lock:
                 worker = self.idle.pop() if self.idle else None
             worker = worker or self.new_worker(self.plant.outputs)
-            return worker.call("simulate", *task)
+            return worker.call(*task)
         except RunError as error:
             return str(error)
         finally:
