@@ -9,9 +9,12 @@ import numpy as np
 
 from engines.mpc.modes import restless
 from tunewright.kit.cases import Controller
-from tunewright.kit.contract import Array
+from tunewright.kit.contract import Array, RunError
 from tunewright.kit.formulas import Node, System
 from tunewright.kit.symbolic import Solver, open_bank
+
+_RESPONSE_HORIZONS, _RESPONSE_SAMPLES = 12, 300  # a step response is at least this long
+_ROUNDING = 1e-13  # of a signal's size
 
 
 @lru_cache(maxsize=8)
@@ -66,6 +69,25 @@ class Belief:
         taken = {name: states.index(name) for name in compress(self.names, is_restless & is_state)}
         self.may_drift = is_restless & ~is_state & (self.settings.correction == "disturbance")
         return taken, [] if taken else list(compress(self.names, is_unstable))
+
+    def step_responses(self, sizes: Array) -> Array:
+        """sample × signal × input, for a unit step from where the model stands. They end early if it diverges."""
+        samples, parts = self.future.samples, list[Array]()
+        bank = open_bank(self.present.solver, 1 + len(sizes), self.names, samples)
+        bank.follow(self.present)
+        bank.drive[:] = self.present.drive[0, :, :1]
+        bank.drive[1 + np.arange(len(sizes)), self.moved] += sizes[:, None]
+        for i in range(max(_RESPONSE_HORIZONS, _RESPONSE_SAMPLES // len(self.steps))):
+            bank.drive[:, 0] = i * self.clock[-1] + self.clock
+            is_sound = bank.advance(samples - 1, is_checked=i == 0)
+            out = bank.out[: 1 + len(sizes), :, self.ratio :: self.ratio]
+            if not (is_sound and np.isfinite(out).all()):
+                break
+            change = out[1:] - out[0]
+            parts.append(np.where(np.abs(change) > _ROUNDING * np.abs(out[0]), change, 0).T / sizes)
+        if not parts:
+            raise RunError("the controller's model diverges or becomes undefined within its first horizon")
+        return np.concatenate(parts)
 
     def take_states(self, states: Mapping[int, float], gain: float) -> None:
         """Reset to measured or estimated states. What the model missed of them adds to its pushes."""

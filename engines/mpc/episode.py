@@ -1,23 +1,28 @@
 """Run one sequence with the MPC in the loop."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any
 
 import numpy as np
 
 from engines.mpc.belief import Belief, with_pushes
-from engines.mpc.findings import judge_episode
+from engines.mpc.damping import Correction, auto_weights
+from engines.mpc.drawing import Intent
 from engines.mpc.objective import objective_of
 from engines.mpc.planner import Planner
-from engines.mpc.report import Horizon, overlays
 from engines.mpc.solvers import Solvers
+from tunewright.kit.cases import AUTO
 from tunewright.kit.contract import Array, CancelFlag, Case, RunError
-from tunewright.kit.plants import Request, Trace
+from tunewright.kit.plants import Request
 from tunewright.kit.symbolic import Solver, open_bank
 
-_HORIZONS_DRAWN = 8  # more would hide the trend
-_MOST_MARKS = 200  # of fallback moves on a trend; the finding counts them all
+_PLANS_DRAWN = 6  # more would hide the trend
+_TEST_STEP = 1e-3  # of an input's span, for the model's step responses
+_LEAST_GAIN = (
+    0.05  # of the correction, for deriving move weights; with no feedback any weight would seem calm
+)
 _MOST_PLANNED = 200_000  # predicted samples × moves; it bounds the memory and the time of one sample
 
 
@@ -64,7 +69,7 @@ class Episode:
         # Tuned values reach the model too, but it keeps its own idea of the plant's other parameters.
         tuned = {name: request.values[name] for name in rig.variables if name in request.values}
         self.values = model.values | dict(request.values)
-        self.objective = objective_of(settings, self.values)
+        self.objective = objective_of(settings, self.values, AUTO in model.parameters | plant.parameters)
         period = self.number(settings.sample_time or plant.sample_time)
         self.ratio, own_ratio = (max(1, round(period / each.sample_time)) for each in (plant, model))
         if self.objective.horizon * own_ratio * self.objective.moves > _MOST_PLANNED:
@@ -73,7 +78,6 @@ class Episode:
         first_rows = request.plan.first_rows if plant.start_at == "steady" else {}
         shape = self.objective.horizon, self.objective.moves, own_ratio
         self.belief = Belief(rig.model_solver, settings, model.values | tuned | first_rows, start, shape)
-        self.planner = Planner(self.objective, self.belief.predict, rig.solvers)
         self.bank = open_bank(rig.plant_solver, 1, plant.signals, self.ratio)
         self.bank.start({**request.values, **first_rows}, request.start)
         self.rows = {name: row for row, name in enumerate(plant.inputs, start=1)}
@@ -93,7 +97,26 @@ class Episode:
         self.steps = np.arange(1, self.objective.horizon + 1) * self.ratio
         self.within = np.arange(self.belief.future.samples) * self.ratio // self.belief.ratio
         self.fallbacks: list[int] = []
-        self.horizons: list[Horizon] = []
+        self.intents: list[Intent] = []
+        self.boldest: Intent | None = None
+        self.effort, self.first_recorded = 0.0, request.plan.sample(request.plan.record)
+        self.k, self.inputs = 0, np.array([self.values[name] for name in settings.manipulate])
+        self.unseen = self.derive_weights() if self.objective.is_auto.any() else []
+        self.planner = Planner(self.objective, self.belief.predict, rig.solvers)
+
+    def derive_weights(self) -> list[str]:
+        """Settle the "auto" move weights. Gives those of their inputs that do nothing within the horizon."""
+        o, belief, tracked = self.objective, self.belief, list(self.settings.track)
+        sizes = _TEST_STEP * o.spans
+        responses = belief.step_responses(np.where(self.inputs + sizes > o.upper, -sizes, sizes))
+        gain = float(np.clip(self.number(self.settings.correction_gain), _LEAST_GAIN, 1))
+        is_read = np.array([self.source != "model" or name in self.read_states for name in tracked], bool)
+        correction = Correction(
+            np.where(is_read, 1.0, gain), gain**2 / 4 * belief.may_drift[: len(tracked)], gain * is_read.any()
+        )
+        self.objective = replace(o, move_weights=auto_weights(o, responses, correction))
+        is_unseen = o.is_auto & ~responses[: o.horizon].any(axis=(0, 1))
+        return [name for name, unseen in zip(self.settings.manipulate, is_unseen, strict=True) if unseen]
 
     def number(self, given: float | str) -> float:
         return self.values[given] if isinstance(given, str) else given
@@ -151,12 +174,26 @@ class Episode:
         references = np.array([self.ahead(each.reference, k + steps) for each in settings.track.values()])
         # IPOPT is slow, so it is not asked again while the trouble lasts.
         may_use_ipopt = k - ratio not in self.fallbacks[-1:]
-        inputs, is_solved = self.planner.move(last, references.reshape(-1, len(steps)).T, may_use_ipopt)
-        if not is_solved:
+        references = references.reshape(-1, len(steps)).T
+        inputs, is_solved = self.planner.move(last, references, may_use_ipopt)
+        if not is_solved or (plan := self.planner.plan) is None:
             self.fallbacks.append(k)
-        elif (k // ratio - 1) % max(1, self.samples // ratio // _HORIZONS_DRAWN) == 0:
-            self.horizons.append((k + steps, self.planner.outputs))
+        elif k < self.samples:
+            self.note(k, plan, last, references)
         return inputs
+
+    def note(self, k: int, plan: Array, last: Array, references: Array) -> None:
+        """Keep the plans that are drawn: a few evenly spread, the boldest so far, and the last."""
+        count, spans = k // self.ratio, self.objective.spans
+        effort = float((np.abs(plan - last) / spans).sum()) * (k >= self.first_recorded)
+        is_spread = (count - 1) % max(1, self.samples // self.ratio // _PLANS_DRAWN) == 0
+        is_drawn, is_boldest = is_spread or k + self.ratio >= self.samples, effort > self.effort
+        if is_drawn or is_boldest:
+            # The planner's own outputs are from before its last step.
+            intent = Intent(k, self.belief.predict(plan[None])[0], plan, references)
+            self.intents += [intent] * is_drawn
+            if is_boldest:
+                self.boldest, self.effort = intent, effort
 
     def advance(self, k: int, inputs: Array) -> Array:
         """Let plant and model run for one of the controller's samples. Gives the plant's signals over it."""
@@ -173,21 +210,21 @@ class Episode:
             self.filter.advance(dict(zip(self.rig.model.inputs, present[0, 1:, 0], strict=False)))
         return bank.out[0]
 
-    def run(self) -> Trace:
-        plant, samples, ratio = self.rig.plant, self.samples, self.ratio
-        out = np.empty((len(plant.signals), samples + ratio))
-        inputs = np.array([self.values[name] for name in self.settings.manipulate])
-        for k in range(0, samples, ratio):
-            self.measure(k, inputs)
-            inputs = self.plan(k, inputs)
-            out[:, k : k + ratio] = self.advance(k, inputs)
-        signals = dict(zip(plant.signals, out[:, :samples], strict=True))
-        signals |= zip(plant.inputs, self.drive[1:, :samples], strict=True)
-        return Trace(
-            self.request.plan,
-            self.request.values,
-            signals,
-            findings=judge_episode(len(self.fallbacks), self.unstable),
-            overlays=overlays(self.settings, self.objective, self.horizons, samples, plant.sample_time),
-            marks=[(float(self.drive[0, k]), "fallback") for k in self.fallbacks[:_MOST_MARKS]],
-        )
+    def run(self) -> dict[str, Array]:
+        """Every signal and input over the sequence."""
+        return {name: values[: self.samples] for name, values in self.carry_on(self.samples, False).items()}
+
+    def carry_on(self, samples: int, is_manual: bool) -> dict[str, Array]:
+        """At least that many more samples. Beyond the sequence's end its inputs are held; in manual, all are."""
+        plant, first, parts = self.rig.plant, self.k, []
+        if (missing := first + samples + self.ratio - self.drive.shape[1]) > 0:
+            self.drive = np.pad(self.drive, ((0, 0), (0, missing)), "edge")
+            self.drive[0] = np.arange(self.drive.shape[1]) * plant.sample_time
+        for k in range(first, first + samples, self.ratio):
+            self.measure(k, self.inputs)
+            if not is_manual:
+                self.inputs = self.plan(k, self.inputs)
+            parts.append(self.advance(k, self.inputs).copy())
+            self.k = k + self.ratio
+        signals = dict(zip(plant.signals, np.hstack(parts), strict=True))
+        return signals | dict(zip(plant.inputs, self.drive[1:, first : self.k], strict=True))

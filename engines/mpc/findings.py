@@ -2,7 +2,11 @@
 
 from collections.abc import Sequence
 
-from tunewright.kit.contract import Concern, Finding
+import numpy as np
+
+from engines.mpc.limits import Limit
+from engines.mpc.watching import Cycling
+from tunewright.kit.contract import Case, Concern, Finding
 
 FALLBACK_MOVES = Concern(
     "mpc_fallback_moves",
@@ -13,6 +17,65 @@ FALLBACK_MOVES = Concern(
 UNSTABLE_MODEL = Concern(
     "mpc_unstable_model", "caution", "Set the controller's states to plant or ukf, and tune it again."
 )
+CYCLES = Concern(
+    "mpc_cycles",
+    "caution",
+    "On the Controller page, set each move weight to auto, or raise it tenfold. If it still cycles, "
+    "lengthen the horizon, lower the weight of a limit that it rides, or correct the model.",
+)
+LIMIT_BROKEN = Concern(
+    "mpc_limit_broken",
+    "caution",
+    "See in the trends what held the controller back. On the Controller page, widen an input's min, max or rate, "
+    "raise the limit's weight, or leave a margin: an upset that acts within the dead time cannot be stopped.",
+)
+SEES_NOTHING = Concern(
+    "mpc_sees_no_effect",
+    "caution",
+    "On the Controller page, lengthen the horizon or the sample time to well beyond the dead time. "
+    "If the input has no effect where the model starts, enter a number as its move weight.",
+)
+ROUNDED = Concern("mpc_rounded", "note", "Enter the value that was simulated.")
+
+
+def judge_limits(case: Case, limits: Sequence[Limit], sample_time: float) -> list[Finding]:
+    findings = []
+    for each in limits:
+        if not len(broken := np.flatnonzero(each.excess)):
+            continue
+        worst, unit = int(each.excess.argmax()), f" {case.units.get(each.signal, '')}".rstrip()
+        excess = each.excess[worst]
+        reached = each.value + (excess if each.side == "max" else -excess)
+        findings.append(
+            LIMIT_BROKEN(
+                f"'{each.signal}' breaks its {'hard ' * each.is_hard}{each.side} of {each.value:g}{unit} "
+                f"by {excess:.3g}{unit}: it reaches {reached:.5g} at {worst * sample_time:g} {case.time_unit}, "
+                f"and is beyond the limit for {len(broken) * sample_time:g} {case.time_unit} in all."
+                + " It starts beyond it." * int(broken[0] == 0)
+                + " It is still beyond it at the end." * int(broken[-1] == len(each.excess) - 1)
+            )
+        )
+    return findings
+
+
+def judge_cycling(case: Case, cycling: Cycling, sample_time: float) -> list[Finding]:
+    if not cycling.cycles:
+        return []
+    swings = ", ".join(
+        f"'{each.signal}' by {each.size:.3g} {case.units.get(each.signal, '')}".rstrip()
+        for each in cycling.cycles
+    )
+    first = cycling.cycles[0]
+    message = (
+        f"The controller cycles: '{first.signal}' has a period of about {first.period * sample_time:.4g} "
+        f"{case.time_unit}. From peak to peak it swings {swings}."
+    )
+    return [
+        CYCLES(
+            message
+            + " This was measured by running on past the end, with the inputs held." * cycling.is_beyond
+        )
+    ]
 
 
 def judge_episode(fallbacks: int, unstable: Sequence[str]) -> list[Finding]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from engines.mpc.episode import Episode, Rig
+from engines.mpc.outcome import trace_of
 from engines.mpc.report import before_and_after
 from tunewright.kit.contract import CancelFlag, Case, RunError, Table
 from tunewright.kit.plants import Backend, Request, Trace
@@ -18,7 +19,7 @@ class ClosedLoop(Backend):
         traces = []
         for request in requests:
             try:
-                traces.append(Episode(self.rig, request).run())
+                traces.append(trace_of(self.case, Episode(self.rig, request)))
             except RunError as error:
                 inputs = dict(zip(self.rig.plant.inputs, request.drive[1:], strict=True))
                 traces.append(Trace(request.plan, request.values, inputs, str(error).rstrip(".")))

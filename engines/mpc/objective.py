@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tunewright.kit.cases import Controller
+from tunewright.kit.cases import AUTO, Controller
 from tunewright.kit.contract import Array, Mask, RunError
 
 _WIDEST_SPAN = 1e4  # times an input's size; bounds further apart stand for "none", and are no scale for it
@@ -22,6 +22,7 @@ class Objective:
     level_weights: Array
     targets: Array
     move_weights: Array
+    is_auto: Mask  # these move weights are to be derived from the model
     lower: Array
     upper: Array
     rates: Array
@@ -32,8 +33,12 @@ class Objective:
     is_hard: Mask
 
 
-def objective_of(settings: Controller, values: Mapping[str, float]) -> Objective:
-    """With `values` for the parameters that the settings name. Raises RunError if they make no sense."""
+def objective_of(settings: Controller, values: Mapping[str, float], has_auto: bool) -> Objective:
+    """With `values` for the parameters that the settings name. Raises RunError if they make no sense.
+
+    `has_auto` says that the case has a parameter named "auto".
+    """
+    values = values if has_auto else {**values, AUTO: 0.0}
 
     def number(given: float | str | None, absent: float = 0.0) -> float:
         return absent if given is None else values[given] if isinstance(given, str) else given
@@ -59,6 +64,7 @@ def objective_of(settings: Controller, values: Mapping[str, float]) -> Objective
         weights[1],
         each(moved, "target"),
         weights[2],
+        np.array([item.move_weight == AUTO and not has_auto for item in moved.values()], bool),
         lower,
         upper,
         rates,

@@ -1,15 +1,14 @@
-"""The controller's table, and what it draws on the trends."""
+"""The controller's tables."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from engines.mpc.limits import Limit
 from engines.mpc.objective import Objective
 from tunewright.kit.cases import Controller, spans_of
-from tunewright.kit.contract import Array, Series, Table
+from tunewright.kit.contract import Array, Table
 from tunewright.kit.plants import Trace
-
-Horizon = tuple[Array, Array]  # the plant's samples that a plan looked at, and its outputs (step × signal)
 
 
 def before_and_after(
@@ -44,24 +43,33 @@ def _recorded(name: str | float, trace: Trace) -> Array:
     return np.broadcast_to(values, trace.plan.time.shape)[trace.plan.sample(trace.plan.record) :]  # type: ignore[arg-type]
 
 
-def overlays(
-    settings: Controller, objective: Objective, horizons: Sequence[Horizon], samples: int, sample_time: float
-) -> dict[str, list[Series]]:
-    """The predicted horizons and the limits, by signal. Each is one line, broken by NaN."""
-    drawn: dict[str, list[Series]] = {}
-    for i, name in enumerate([*settings.track, *settings.limit] if horizons else ()):
-        x = np.concatenate(
-            [np.append(k[k < samples], min(k[-1], samples - 1)) * sample_time for k, _ in horizons]
-        )
-        y = np.concatenate([np.append(values[k < samples, i], np.nan) for k, values in horizons])
-        drawn[name] = [Series("predicted horizon", x, y, "predicted")]
-    end = (samples - 1) * sample_time
-    for names, ends in (
-        (settings.manipulate, (objective.lower, objective.upper)),
-        (settings.limit, (objective.floors, objective.ceilings)),
-    ):
-        for name, *limits in zip(names, *ends, strict=True):
-            low, high = np.where(np.isfinite(limits), limits, np.nan)
-            levels = np.array([low, low, np.nan, high, high])
-            drawn.setdefault(name, []).append(Series("limits", [0, end, end, 0, end], levels, "limit"))
-    return drawn
+def weights_table(settings: Controller, o: Objective, period: str, where: str) -> Table:
+    rows = [
+        [name, float(weight), "auto" if is_auto else "given"]
+        for name, weight, is_auto in zip(settings.manipulate, o.move_weights, o.is_auto, strict=True)
+    ]
+    note = (
+        f"The controller predicted {o.horizon} samples of {period}, and planned {o.moves} of them as moves."
+    )
+    return Table(f"Move weights used{where}", ["Input", "Move weight", "Source"], rows, note)
+
+
+def limits_table(limits: Sequence[Limit], sample_time: float, unit: str, where: str) -> Table:
+    rows = [
+        [
+            each.signal,
+            "hard " * each.is_hard + each.side,
+            float(each.value),
+            round(100 * each.share, 1),
+            int(np.count_nonzero(each.excess)) * sample_time or None,
+            float(each.excess.max()) or None,
+        ]
+        for each in sorted(limits, key=lambda each: -each.share)
+    ]
+    columns = ["Signal", "Limit", "Value", "Active, % of the time", f"Broken for, {unit}", "Broken by"]
+    return Table(
+        f"The controller's limits{where}",
+        columns,
+        rows,
+        "A limit is active while its signal is at it or beyond it.",
+    )

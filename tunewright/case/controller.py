@@ -8,6 +8,7 @@ from tunewright.base.sections import Section, advanced, offers
 from tunewright.case.estimates import FilterSettings
 
 Tunable = float | str
+AUTO = "auto"  # as a move weight, unless the case has a parameter of this name
 
 
 def _tunable(default: Any, description: str) -> Any:
@@ -23,7 +24,9 @@ class Manipulated(Section):
     min: Tunable | None = _tunable(None, "Its lowest value.")
     max: Tunable | None = _tunable(None, "Its highest value.")
     rate: Tunable | None = _tunable(None, "Its largest move in one of the controller's samples.")
-    move_weight: Tunable = _tunable(0.0, "On each squared move.")
+    move_weight: Tunable = _tunable(
+        0.0, "On each squared move. Enter auto to have it derived from the model."
+    )
     weight: Tunable = _tunable(0.0, "On its squared distance from the target.")
     target: Tunable = _tunable(0.0, "The level that the weight pulls it to.")
 

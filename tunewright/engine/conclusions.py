@@ -74,10 +74,11 @@ def judge_answer(
     ]
     if bounded := on_bound(case, answer):
         findings.append(ON_BOUND(f"Left on a bound: {', '.join(bounded)}. The best value may lie beyond it."))
+    own = [table for trace in traces for table in trace.tables]
     if evaluator.is_fit:  # it tunes no controller
-        return findings + far_starts(evaluator, traces) + poor_fits(evaluator, traces), []
+        return findings + far_starts(evaluator, traces) + poor_fits(evaluator, traces), own
     more, tables = _judge_margins(traces, case.time_unit, evaluator.robustness)
-    return findings + more, tables
+    return findings + more, tables + own
 
 
 def _judge_margins(

@@ -70,7 +70,7 @@ def signal_charts(evaluator: Evaluator, now: Sequence[Trace], before: Sequence[T
                     grips=grips,
                 )
             )
-    return charts
+    return charts + [chart for trace in now for chart in trace.charts]
 
 
 def _references(evaluator: Evaluator, index: int, trace: Trace) -> dict[str, list[Series]]:

@@ -2,7 +2,7 @@
 
 from tunewright.base.sections import validate
 from tunewright.base.writing import write_text
-from tunewright.case.controller import Controller
+from tunewright.case.controller import AUTO, Controller
 from tunewright.case.datasets import case_data, case_tag
 from tunewright.case.edits import Content, list_at, tables_in, unused_name
 from tunewright.case.estimates import Estimated, FilterSettings
@@ -17,6 +17,7 @@ from tunewright.runs.listing import read_run
 from tunewright.runs.store import FILE_NAME
 
 __all__ = [
+    "AUTO",
     "FILE_NAME",
     "FITTING_KINDS",
     "Content",

@@ -177,7 +177,9 @@ class Evaluator:
                 self._needed[index] = list(dict.fromkeys([*self._needed.get(index, []), chart.title]))
 
     def traces_of(self, evaluation: Evaluation) -> Sequence[Trace]:
-        return evaluation.traces or self.traces(evaluation.parameters, evaluation.seed)
+        # Stored traces are bare signals, without a controller's plans and findings.
+        kept = [trace for trace in evaluation.traces if trace.overlays or not self.case.controller]
+        return kept or self.traces(evaluation.parameters, evaluation.seed)
 
     def evaluate(
         self,

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from tunewright.base.errors import CaseError, Key
 from tunewright.base.sections import Section
 from tunewright.case.checks import require, require_plant
-from tunewright.case.controller import Controller
+from tunewright.case.controller import AUTO, Controller
 from tunewright.case.estimates import FilterSettings
 from tunewright.case.schema import Case, Plant
 from tunewright.plants.elements import check_for_filtering, check_for_planning
@@ -60,6 +60,8 @@ def _numbers(table: Section, place: Key, plant: Plant, model: Plant) -> dict[str
     """The table's numbers, with the parameters that it names looked up."""
     parameters, numbers = model.parameters | plant.parameters, {}
     for name, value in table:
+        if (name, value) == ("move_weight", AUTO) and AUTO not in parameters:
+            continue
         if isinstance(value, str) and name not in _WORDS:
             known, what = (plant.values, "an input") if name == "reference" else (parameters, "a parameter")
             require(value, known, what, (*place, name))

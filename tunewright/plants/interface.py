@@ -9,7 +9,7 @@ import numpy as np
 
 from tunewright.base.arrays import Array
 from tunewright.base.cancelling import CancelFlag
-from tunewright.base.charts import Series, Table
+from tunewright.base.charts import Chart, Series, Table
 from tunewright.base.findings import Finding
 from tunewright.case.schema import Case, Plant
 from tunewright.sequences.plan import Plan
@@ -71,6 +71,8 @@ class Trace:
     jumps: dict[str, Array] = field(
         default_factory=dict
     )  # what switches add to a signal's mean until the next sample
+    charts: list[Chart] = field(default_factory=list)  # a controller's own pages
+    tables: list[Table] = field(default_factory=list)
 
     def for_data(self) -> tuple[Array, Array | float, dict[str, Array]]:
         """The times at which the plant was computed, how late a row may be and count as at each, and the signals."""

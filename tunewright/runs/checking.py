@@ -8,6 +8,7 @@ from tunewright.case.checks import check_variables
 from tunewright.case.datasets import case_data
 from tunewright.case.loading import naming_file, parse_case, read_text
 from tunewright.case.schema import Case
+from tunewright.case.tuned import narrow_variables
 from tunewright.engine.contract import Engine
 from tunewright.engine.registry import find_engine
 from tunewright.measures.checks import check_measures
@@ -39,6 +40,7 @@ def from_text(text: str, path: Path) -> Case:
             case_data(case, name)
         plans = check_sequences(case)
         check_variables(case)
+        narrow_variables(case)
         check_measures(case, plans)
         find_engine(case.engine_name).read_settings(case)
     return case

@@ -185,4 +185,5 @@ def simulate_once(case: Case, parameters: Mapping[str, float], seed: int, cancel
         ],
         signals=signal_table(traces),
         charts=signal_charts(evaluator, traces),
+        tables=[table for trace in traces for table in trace.tables],
     )

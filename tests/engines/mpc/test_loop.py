@@ -160,7 +160,7 @@ def test_it_recovers_from_a_forced_infeasibility(tmp_path):
     assert np.abs(u).max() <= 1 and np.abs(np.diff(u)).max() <= 0.5 + 1e-12
     assert result.signals["y"][-1] == pytest.approx(1, abs=1e-3)
     assert (20, "fallback") in result.charts[0].marks and "fallback moves" in result.warnings[0]
-    assert (result.verdict, codes(result)) == ("caution", ["mpc_fallback_moves"])
+    assert (result.verdict, codes(result)) == ("caution", ["mpc_fallback_moves", "mpc_limit_broken"])
 
 
 @pytest.mark.parametrize("engine", ["irt", "simplex"])
