@@ -11,9 +11,10 @@ from engines.mpc.modes import restless
 from tunewright.kit.cases import Controller
 from tunewright.kit.contract import Array, RunError
 from tunewright.kit.formulas import Node, System
-from tunewright.kit.symbolic import Solver, open_bank
+from tunewright.kit.symbolic import Bank, Solver, open_bank
 
 _RESPONSE_HORIZONS, _RESPONSE_SAMPLES = 12, 300  # a step response is at least this long
+_USUAL_STEPS = 10  # test steps; the controller will move its inputs at least this far
 _ROUNDING = 1e-13  # of a signal's size
 
 
@@ -55,6 +56,7 @@ class Belief:
         self.clock = np.arange(self.future.samples) * solver.plant.sample_time
         self.offsets, self.last_errors = np.zeros(len(self.names)), np.zeros(len(self.names))
         self.drifts, self.may_drift = np.zeros(len(self.names)), np.zeros(len(self.names), bool)
+        self.drift_share = 1.0  # less where "auto" finds that a load on a level is chased too eagerly
         self.steps = np.arange(1.0, horizon + 1)[:, None]
 
     def run_alongside(self) -> tuple[dict[str, int], list[str]]:
@@ -70,24 +72,34 @@ class Belief:
         self.may_drift = is_restless & ~is_state & (self.settings.correction == "disturbance")
         return taken, [] if taken else list(compress(self.names, is_unstable))
 
-    def step_responses(self, sizes: Array) -> Array:
-        """sample × signal × input, for a unit step from where the model stands. They end early if it diverges."""
+    def step_responses(self, sizes: Array, is_short: bool = False) -> Array:
+        """sample × signal × input, for a unit step from where the model stands. They end early if it diverges.
+
+        They also tell the model how far its states will range. `is_short` ends them after one horizon.
+        """
         samples, parts = self.future.samples, list[Array]()
         bank = open_bank(self.present.solver, 1 + len(sizes), self.names, samples)
         bank.follow(self.present)
         bank.drive[:] = self.present.drive[0, :, :1]
         bank.drive[1 + np.arange(len(sizes)), self.moved] += sizes[:, None]
-        for i in range(max(_RESPONSE_HORIZONS, _RESPONSE_SAMPLES // len(self.steps))):
+        for i in range(1 if is_short else max(_RESPONSE_HORIZONS, _RESPONSE_SAMPLES // len(self.steps))):
             bank.drive[:, 0] = i * self.clock[-1] + self.clock
             is_sound = bank.advance(samples - 1, is_checked=i == 0)
             out = bank.out[: 1 + len(sizes), :, self.ratio :: self.ratio]
             if not (is_sound and np.isfinite(out).all()):
                 break
+            if i == 0 and isinstance(bank, Bank):
+                self._expect_ranges(bank.get("states"))
             change = out[1:] - out[0]
             parts.append(np.where(np.abs(change) > _ROUNDING * np.abs(out[0]), change, 0).T / sizes)
         if not parts:
             raise RunError("the controller's model diverges or becomes undefined within its first horizon")
         return np.concatenate(parts)
+
+    def _expect_ranges(self, states: Array) -> None:
+        """From rest, a state's first stir is all its range, and would be integrated in needlessly short steps for good."""
+        reach = _USUAL_STEPS * np.abs(states - states[:, :1]).max(axis=1)
+        self.present.put("lowest", self.present.get("lowest")[:, 0] - reach)
 
     def take_states(self, states: Mapping[int, float], gain: float) -> None:
         """Reset to measured or estimated states. What the model missed of them adds to its pushes."""
@@ -98,6 +110,7 @@ class Belief:
             pushes = drive[:, self.pushes]
             pushes += (
                 gain
+                * self.drift_share
                 * (known - own)[: pushes.shape[1], None]
                 / (self.ratio * self.present.solver.plant.sample_time)
             )
@@ -113,7 +126,9 @@ class Belief:
             errors
         )
         self.offsets = self.offsets + self.drifts
-        self.drifts += np.where(acts & self.may_drift, gain**2 / 4 * (errors - self.offsets), 0)
+        self.drifts += np.where(
+            acts & self.may_drift, self.drift_share * gain**2 / 4 * (errors - self.offsets), 0
+        )
         self.offsets, self.last_errors = (
             np.where(acts, self.offsets + gain * (errors - self.offsets), self.offsets),
             errors,

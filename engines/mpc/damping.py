@@ -10,7 +10,11 @@ from tunewright.kit.contract import Array
 _GAIN_ERROR, _DELAY_ERROR = 0.4, 0.3
 _MOST_ECHO = 0.5  # the share of a model error that may come back reversed; at 1 the loop cycles for ever
 _FACTORS = np.geomspace(0.01, 100, 11)  # times an input's own effect on the cost
-_UNSTABLE_FACTOR = 0.03  # a plant that runs away must be caught, and a heavy weight would let it go
+_NEARLY = 1.05
+_LEVEL_FACTOR, _LEVEL_ECHO = 5.0, 0.7  # where a signal integrates, the loop must overshoot to undo a load
+_DRIFT_SHARES = (1.0, 0.5, 0.25, 0.125)
+# A plant that runs away must be caught, so its weight is light, and goes by the first of its response alone.
+_UNSTABLE_FACTOR, _FIRST_SAMPLES = 0.3, 3
 _PATTERNS = 6  # of errors that differ from one response to the next
 _FREQUENCIES = 160
 _LIMIT_SHARE = 1e-4  # of a limit's weight, so that the usual one counts as a tracking weight of 1
@@ -26,27 +30,45 @@ class Correction:
     ramp_drift: float = 0.0  # the drift of a signal that integrates, where states are read
 
 
-def auto_weights(objective: Objective, responses: Array, correction: Correction) -> Array:
-    """All the move weights. `responses` is sample × signal × input, from one sample after a unit step."""
-    o, tracked = objective, len(objective.track_weights)
-    delays = _dead_times(responses[: 3 * o.horizon])
-    # Each response counts from its own dead time, or an input that acts late would seem cheap to move.
-    window = np.minimum(delays + np.arange(o.horizon)[:, None, None], len(responses) - 1)
-    effects = (np.take_along_axis(responses, window, 0) ** 2).sum(axis=0)
-    scale = o.track_weights @ effects[:tracked]
-    is_tracking = bool(scale.any())
-    scale = np.where(scale > 0, scale, _LIMIT_SHARE * o.limit_weights @ effects[tracked:])
+def auto_weights(objective: Objective, responses: Array, correction: Correction) -> tuple[Array, float]:
+    """All the move weights, and the share of its drift gain that the correction may keep.
+
+    `responses` is sample × signal × input, from one sample after a unit step.
+    """
+    o, tracked, share = objective, len(objective.track_weights), 1.0
     sizes = np.abs(responses[:, :tracked])
     end, half = sizes.max(axis=0), sizes[: len(sizes) // 2 + 1].max(axis=0)
-    if not is_tracking:
+    scale = _effects(o, responses, _dead_times(responses[: 3 * o.horizon]), o.horizon)
+    if not (o.track_weights @ end).any():
         factor = 1.0
     elif len(responses) < 2 * o.horizon or (end > _GROWING * half).any():
-        factor = _UNSTABLE_FACTOR
+        scale, factor = (
+            _effects(o, responses, np.argmax(responses != 0, axis=0), _FIRST_SAMPLES),
+            _UNSTABLE_FACTOR,
+        )
     else:
         drift = np.maximum(correction.drift, correction.ramp_drift * (end > _RAMPING * half).any(axis=1))
-        loop = _Loop(o, responses[:, :tracked], scale, Correction(correction.offset, drift))
-        factor = _lightest(loop)
-    return np.where(o.is_auto, factor * scale, o.move_weights)
+        # A heavy weight makes a level swing slowly, so there it is the correction's drift that must give way.
+        factors, allowed = (
+            (_FACTORS[_FACTORS < _LEVEL_FACTOR], _LEVEL_ECHO) if drift.any() else (_FACTORS, _MOST_ECHO)
+        )
+        for share in _DRIFT_SHARES if drift.any() else (1.0,):
+            loop = _Loop(o, responses[:, :tracked], scale, Correction(correction.offset, share * drift))
+            factor, is_calm = _lightest(loop, factors, allowed)
+            if is_calm:
+                break
+    return np.where(o.is_auto, factor * scale, o.move_weights), share
+
+
+def _effects(o: Objective, responses: Array, delays: Array, samples: int) -> Array:
+    """What a unit step of each input costs. A response counts from its dead time, or a late one would seem cheap."""
+    window, tracked = (
+        np.minimum(delays + np.arange(samples)[:, None, None], len(responses) - 1),
+        len(o.track_weights),
+    )
+    squares = (np.take_along_axis(responses, window, 0) ** 2).sum(axis=0)
+    tracking = o.track_weights @ squares[:tracked]
+    return np.where(tracking > 0, tracking, _LIMIT_SHARE * o.limit_weights @ squares[tracked:])
 
 
 def _dead_times(responses: Array) -> Array:
@@ -55,21 +77,22 @@ def _dead_times(responses: Array) -> Array:
     return np.argmax(pace >= pace.max(axis=0) / 2, axis=0)
 
 
-def _lightest(loop: "_Loop") -> float:
-    """Interpolated, so that a search sees the weights change smoothly. If none is calm, nearly the calmest."""
+def _lightest(loop: "_Loop", factors: Array, allowed: float) -> tuple[float, bool]:
+    """And whether it is calm; if none is, nearly the calmest. Interpolated, so that a search sees it change smoothly."""
     echoes: list[float] = []
-    for factor in _FACTORS:
+    for factor in factors:
         echoes.append(loop.echo(factor))
-        if echoes[-1] <= _MOST_ECHO:
+        if echoes[-1] <= allowed:
             break
     if np.isinf(min(echoes)):
-        return 1.0
-    allowed = _MOST_ECHO if echoes[-1] <= _MOST_ECHO else 1.05 * min(echoes)
+        return 1.0, False
+    if not (is_calm := echoes[-1] <= allowed):
+        allowed = _NEARLY * min(echoes)
     i = next(i for i, echo in enumerate(echoes) if echo <= allowed)
     if i == 0 or np.isinf(echoes[i - 1]):
-        return float(_FACTORS[i])
+        return float(factors[i]), is_calm
     share = (allowed - echoes[i]) / (echoes[i - 1] - echoes[i])
-    return float(_FACTORS[i] * (_FACTORS[i - 1] / _FACTORS[i]) ** share)
+    return float(factors[i] * (factors[i - 1] / factors[i]) ** share), is_calm
 
 
 class _Loop:

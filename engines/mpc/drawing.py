@@ -20,7 +20,9 @@ class Intent(NamedTuple):
 
 
 class Drawing:
-    def __init__(self, case: Case, signals: Mapping[str, Array], limits: Sequence[Limit], ratio: int) -> None:
+    def __init__(
+        self, case: Case, signals: Mapping[str, Array], limits: Sequence[Limit], ratio: int, weights: Array
+    ) -> None:
         assert case.plant and case.controller
         self.case, self.signals, self.limits, self.ratio = case, signals, limits, ratio
         self.settings: Controller = case.controller
@@ -29,6 +31,7 @@ class Drawing:
             list(self.settings.manipulate),
         )
         self.names = list(dict.fromkeys([*self.outputs, *self.inputs]))
+        self.weights = dict(zip(self.inputs, weights, strict=True))
         self.sample_time = case.plant.sample_time
         self.time = np.arange(len(signals[self.inputs[0]])) * self.sample_time
 
@@ -37,7 +40,7 @@ class Drawing:
         x = (intent.sample + steps * self.ratio) * self.sample_time
         if name in self.inputs:
             y = intent.inputs[np.minimum(steps, len(intent.inputs) - 1), self.inputs.index(name)]
-            return Series("planned moves", x, y, "predicted", "steps")
+            return Series(f"planned moves (move weight {self.weights[name]:.3g})", x, y, "predicted", "steps")
         y = np.append(self.signals[name][intent.sample], intent.outputs[:, self.outputs.index(name)])
         return Series("predicted horizon", x, y, "predicted")
 

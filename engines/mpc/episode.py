@@ -1,6 +1,7 @@
 """Run one sequence with the MPC in the loop."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import entry_points
 from typing import Any
@@ -101,20 +102,29 @@ class Episode:
         self.boldest: Intent | None = None
         self.effort, self.first_recorded = 0.0, request.plan.sample(request.plan.record)
         self.k, self.inputs = 0, np.array([self.values[name] for name in settings.manipulate])
-        self.unseen = self.derive_weights() if self.objective.is_auto.any() else []
+        self.unseen: list[str] = []
+        if self.objective.is_auto.any():
+            self.unseen = self.derive_weights()
+        elif model.start_at == "steady":
+            with suppress(RunError):
+                self.belief.step_responses(self.test_steps(), is_short=True)
         self.planner = Planner(self.objective, self.belief.predict, rig.solvers)
+
+    def test_steps(self) -> Array:
+        sizes = _TEST_STEP * self.objective.spans
+        return np.where(self.inputs + sizes > self.objective.upper, -sizes, sizes)
 
     def derive_weights(self) -> list[str]:
         """Settle the "auto" move weights. Gives those of their inputs that do nothing within the horizon."""
         o, belief, tracked = self.objective, self.belief, list(self.settings.track)
-        sizes = _TEST_STEP * o.spans
-        responses = belief.step_responses(np.where(self.inputs + sizes > o.upper, -sizes, sizes))
+        responses = belief.step_responses(self.test_steps())
         gain = float(np.clip(self.number(self.settings.correction_gain), _LEAST_GAIN, 1))
         is_read = np.array([self.source != "model" or name in self.read_states for name in tracked], bool)
         correction = Correction(
             np.where(is_read, 1.0, gain), gain**2 / 4 * belief.may_drift[: len(tracked)], gain * is_read.any()
         )
-        self.objective = replace(o, move_weights=auto_weights(o, responses, correction))
+        weights, belief.drift_share = auto_weights(o, responses, correction)
+        self.objective = replace(o, move_weights=weights)
         is_unseen = o.is_auto & ~responses[: o.horizon].any(axis=(0, 1))
         return [name for name, unseen in zip(self.settings.manipulate, is_unseen, strict=True) if unseen]
 

@@ -21,7 +21,7 @@ def trace_of(case: Case, episode: Episode) -> Trace:
     sample_time, before = episode.rig.plant.sample_time, episode.inputs
     signals, fallbacks = episode.run(), list(episode.fallbacks)
     limits = limits_of(settings, objective, signals, before, ratio, episode.first_recorded)
-    drawing = Drawing(case, signals, limits, ratio)
+    drawing = Drawing(case, signals, limits, ratio, objective.move_weights)
 
     def carry_on(samples: int, is_manual: bool) -> dict[str, np.ndarray]:
         more = episode.carry_on(samples, is_manual)

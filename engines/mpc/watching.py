@@ -11,7 +11,8 @@ from tunewright.kit.contract import Array, RunError
 
 _LOOKS = 6  # each of a period or more
 _SUSPECT = 5  # times the least swing; turns this large, late in a sequence, are worth a further look
-_OWN_SHARE = 0.3  # of a cycle; if this much stays with the controller in manual, the plant makes it
+_OWN_SHARE = 0.1  # of a cycle; if this much stays with the controller in manual, the plant makes it
+_SAME_PERIOD = 0.2
 
 
 class CarryOn(Protocol):
@@ -68,4 +69,5 @@ def _is_plants_own(cycles: list[Cycle], carry_on: CarryOn) -> bool:
     least = {
         name: max(_OWN_SHARE * sizes.get(name, 0), least_swing(values)) for name, values in manual.items()
     }
-    return bool(cycles_in(late, least, slice(None)))
+    own = cycles_in(late, least, slice(None))
+    return any(abs(each.period / cycle.period - 1) < _SAME_PERIOD for each in own for cycle in cycles)

@@ -12,6 +12,7 @@ from tunewright.base.charts import Table
 from tunewright.base.errors import Cancelled
 from tunewright.base.findings import Concern
 from tunewright.case.schema import Case
+from tunewright.case.tuned import grains
 from tunewright.engine.context import Context
 from tunewright.engine.results import Offer, Result
 from tunewright.engine.trials import BudgetSpent
@@ -86,7 +87,7 @@ def rounded(case: Case, parameters: Mapping[str, float]) -> dict[str, float]:
     return dict(parameters) | {
         n: short[n]
         for n, each in case.variables.items()
-        if each.min <= short[n] <= each.max and not each.integer
+        if each.min <= short[n] <= each.max and not grains(case)[n]
     }
 
 
