@@ -40,7 +40,7 @@ class Drawing:
         x = (intent.sample + steps * self.ratio) * self.sample_time
         if name in self.inputs:
             y = intent.inputs[np.minimum(steps, len(intent.inputs) - 1), self.inputs.index(name)]
-            return Series(f"planned moves (move weight {self.weights[name]:.3g})", x, y, "predicted", "steps")
+            return Series(f"planned moves (weight {self.weights[name]:.3g})", x, y, "predicted", "steps")
         y = np.append(self.signals[name][intent.sample], intent.outputs[:, self.outputs.index(name)])
         return Series("predicted horizon", x, y, "predicted")
 
@@ -54,9 +54,8 @@ class Drawing:
         for each in own:
             if (is_active := each.is_active[shown]).any():
                 is_rate = each.side == "rate"
-                label = f"at {'or beyond ' * bool(each.excess.any())}{each.side}{' limit' * is_rate}"
                 y = self.signals[name][shown][is_active] if is_rate else np.full(is_active.sum(), each.value)
-                label += f", {100 * each.share:.3g}% of the time"
+                label = f"{each.side} active {100 * each.share:.3g}%"
                 drawn.append(Series(label, time[is_active], y, "other" if is_rate else "limit", "points"))
         return drawn
 

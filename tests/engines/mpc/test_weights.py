@@ -37,7 +37,7 @@ def test_auto_calms_the_fractionator_that_cycles_without_weights(tmp_path):
 @pytest.mark.slow
 def test_auto_removes_offset_from_a_steady_operating_point(tmp_path, seed):
     result = simulated(content := generated(seed, "auto", 300), tmp_path)
-    assert result.signals["y0"][0] == pytest.approx(content["plant"]["inputs"]["r0"] * 1.0, rel=1e-6)
+    assert result.signals["y0"][0] == pytest.approx(content["plant"]["inputs"]["r0"], rel=1e-6)
     assert ending(content, result)[1] < 0.01 and not result.findings
 
 
@@ -101,6 +101,6 @@ def test_the_plan_is_what_a_perfect_model_then_does(tmp_path):
     assert list(page) == ["y ahead", "u ahead"]
     share = round(100 * np.mean(result.signals["u"] > 0.6 - 1e-6), 1)
     trend = next(chart for chart in result.charts if chart.title == "u")
-    assert share > 0 and f"at max, {share:g}% of the time" in [series.name for series in trend.series]
+    assert share > 0 and f"max active {share:g}%" in [series.name for series in trend.series]
     assert max(series.x.max() for series in trend.series) == 49 + 12
     assert result.tables[1].rows == [["u", "max", 0.6, share, None, None]]
