@@ -9,6 +9,7 @@ from tunewright.case.datasets import case_data
 from tunewright.case.files import read_text
 from tunewright.case.loading import naming_file, parse_case
 from tunewright.case.schema import Case
+from tunewright.case.tuned import narrow_variables
 from tunewright.engine.contract import Engine
 from tunewright.engine.registry import find_engine
 from tunewright.measures.checks import check_measures
@@ -40,6 +41,7 @@ def from_text(text: str, path: Path) -> Case:
             case_data(case, name)
         plans = check_sequences(case)
         check_variables(case)
+        narrow_variables(case)
         check_measures(case, plans)
         find_engine(case.engine_name).read_settings(case)
     return case
