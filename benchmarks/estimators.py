@@ -3,6 +3,7 @@
 import math
 import tempfile
 import time
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
@@ -40,6 +41,12 @@ def rates(
     )
 
 
+def cpu_seconds(work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return time.process_time() - began
+
+
 def against_filterpy(log_file: Path) -> list[object]:
     """On the reference case. filterpy gets two RK4 steps a sample, far fewer than we take."""
     from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
@@ -73,7 +80,8 @@ def against_filterpy(log_file: Path) -> list[object]:
         np.std((each - log["true_T0"])[100:], mean=0)
         for each in (tunewright.run(case).signals["T0"], theirs())
     ]
-    ours, other = seconds(lambda: tunewright.run(case)) / len(log), seconds(theirs, 2) / len(log)
+    rounds = [[cpu_seconds(each) for each in (lambda: tunewright.run(case), theirs)] for _ in range(5)]
+    ours, other = np.min(rounds, axis=0) / len(log)
     return [1e6 * ours, 1e6 * other, f"{other / ours:.1f}×", *map(float, errors)]
 
 

@@ -39,7 +39,7 @@ analysis = Analysis(
     datas=own_files + metadata + collect_data_files("fmpy", includes=["schema/**"]),
     # A user's Python plant may import these, though Tunewright itself does not.
     # Translated to machine code at run time, from their source.
-    module_collection_mode={"tunewright.plants.compiled.adaptive": "py"},
+    module_collection_mode={"tunewright.plants.compiled.adaptive": "py", "engines.ukf.step": "py"},
     hiddenimports=[*own_modules, "scipy.integrate", "scipy.interpolate", "scipy.signal", "scipy.stats", "matplotlib.backends.backend_svg"],
     excludes=EXCLUDED_MODULES,
     hookspath=[str(ROOT / "installer" / "hooks")],

@@ -10,12 +10,10 @@ from engines.ukf.likelihood import fit_noise
 from engines.ukf.report import estimate_charts, final_table, measurement_charts, noise_fitting, noise_table
 from engines.ukf.settings import UkfSettings
 from engines.ukf.sweep import Record, Sweep
-from tunewright.kit.contract import TINY, Array, Case, Chart, Context, Result, RunError
+from tunewright.kit.contract import Array, Case, Chart, Context, Result, RunError
 from tunewright.kit.plants import Stream, sequence_index
 
 _MOST_SMOOTHED = 100_000_000  # numbers that the smoother keeps, which is 800 MB
-# What the updates teach is noted at each early sample, where it is most, and then now and again to save time.
-_EARLY_SAMPLES, _NOTED_EVERY = 200, 16
 
 
 class Estimation:
@@ -32,25 +30,20 @@ class Estimation:
         """Raises RunError if the model diverges, or the estimates become undefined."""
         if self.settings.fit_noise:
             self.settings = fit_noise(self.stream, self.settings)
-        with closing(Sweep(self.stream, self.settings)) as sweep:
-            learnt = self._follow(sweep)
-            record = Record.of(self.stream.rows)
-            charts = self._charts() + self._predict(sweep, float(record.time[-1]))
-        if not np.isfinite(record.means).all():
+        with closing(Sweep(self.stream, self.settings, self.stream.rows)) as sweep:
+            self._follow(sweep)
+            record = self._record()
+            predictions = self._predict(sweep, float(record.time[-1]))
+        if not np.isfinite(record.means[:, : len(self.settings.estimate)]).all():
             raise RunError("The estimates became undefined. Check the model, and give the estimates bounds.")
-        return self._result(sweep, record, learnt, charts)
+        return self._result(sweep, record, predictions)
 
-    def _follow(self, sweep: Sweep) -> Array:
-        """Filter the stream, and smooth it if asked to. Gives the most that one update taught of each state."""
+    def _follow(self, sweep: Sweep) -> None:
+        """Filter the stream, and smooth it if asked to."""
         stream, ukf = self.stream, sweep.filter
-        places, learnt = np.array(list(ukf.places.values())), np.zeros(len(ukf.mean))
         ukf.links = [] if self.settings.smooth and not stream.is_live else None
-        for sample in stream.follow(self._charts):
-            measured, found = sweep.take(sample)
-            spreads = np.hypot.reduce(ukf.root)
-            if len(stream.rows) < _EARLY_SAMPLES or not len(stream.rows) % _NOTED_EVERY:
-                learnt = np.maximum(learnt, np.abs(ukf.gains).max(axis=0) / (spreads + TINY))
-            stream.rows.append((sample.time, ukf.mean[places], spreads[places], measured, *found[:3]))
+        for sample in stream.follow(lambda: self._charts(self._record()), sweep.leap):
+            sweep.take(sample)
             if ukf.links and len(ukf.links) * 2 * ukf.root.size > _MOST_SMOOTHED:
                 ukf.links = None
                 self.context.warn(
@@ -59,9 +52,11 @@ class Estimation:
             if stream.wants_prediction():
                 self.context.show(self._predict(sweep, sample.time))
         if ukf.links is not None:
-            means, spreads = ukf.smoothed()
+            (means, spreads), places = ukf.smoothed(), list(ukf.places.values())
             self.smoothed = means[: len(stream.rows), places], spreads[: len(stream.rows), places]
-        return learnt
+
+    def _record(self) -> Record:
+        return Record.of(self.stream.rows, len(self.settings.measurements))
 
     def _predict(self, sweep: Sweep, now: float) -> list[Chart]:
         settings, ukf = self.settings, sweep.filter
@@ -76,17 +71,16 @@ class Estimation:
         values = sweep.last | ukf.estimates()
         return self.stream.predict_ahead(ukf.stepper, list(settings.measurements), now, values, step)
 
-    def _charts(self) -> list[Chart]:
-        record = Record.of(self.stream.rows)
+    def _charts(self, record: Record) -> list[Chart]:
         charts = estimate_charts(self.case, self.settings, record, self.smoothed)
         return charts + measurement_charts(self.case, self.settings, record)
 
-    def _result(self, sweep: Sweep, record: Record, learnt: Array, charts: list[Chart]) -> Result:
+    def _result(self, sweep: Sweep, record: Record, predictions: list[Chart]) -> Result:
         settings, stream, ukf = self.settings, self.stream, sweep.filter
         fits = list(map(judge_noise, settings.measurements, record.innovations.T, record.is_used.T))
         self.context.warn(
             *(finding for fit in fits for finding in fit.findings),
-            *judge_observability(ukf, settings.estimate, learnt, float(record.time[-1])),
+            *judge_observability(ukf, settings.estimate, float(record.time[-1])),
         )
         means, spreads = self.smoothed or (record.means, record.spreads)
         signals = {"time": record.time}
@@ -104,7 +98,7 @@ class Estimation:
             initial_parameters={name: stream.values[name] for name in ukf.unknowns},
             details=dict(details),
             signals=signals,
-            charts=charts,
+            charts=self._charts(record) + predictions,
             tables=[noise_table(fits), *tables, final_table(settings, means, spreads)],
             offers=offers,
         )

@@ -14,13 +14,13 @@ import numpy as np
 from scipy.linalg.lapack import dgeqrf, dtrtrs
 
 from engines.ukf.dead_times import DeadTimes
+from engines.ukf.step import MOST_REJECTED, SPREAD, WEIGHT
 from tunewright.kit.cases import Estimated, FilterSettings
 from tunewright.kit.contract import TINY, Array, CancelFlag, CaseError, Plant, RunError, suggest
 from tunewright.kit.plants import Start, Stepper, kind_of, open_stepper
 from tunewright.kit.symbolic import CompiledStepper
 
-_SPREAD, _ROOT_WEIGHT = np.sqrt(3), np.sqrt(1 / 6)
-_MOST_REJECTED = 3  # in a row; after that it is a change in the plant, not an outlier
+_ROOT_WEIGHT = math.sqrt(WEIGHT)
 _MOST_SHRINKS = 6  # tries of a step, with the spread halved after each; by then the mean itself is at fault
 _RANK_CUT = 1e-10  # of the largest singular value; the smoother takes a direction with less as known exactly
 
@@ -31,7 +31,8 @@ class Innovation(NamedTuple):
     predicted: Array
     deviations: Array  # of the measurements about the prediction
     is_used: list[bool]
-    log_likelihood: float
+    misfit: float  # the squared length of the whitened errors
+    volume: float  # the root of the determinant of their covariance
 
 
 class Filter:
@@ -45,8 +46,10 @@ class Filter:
         measured: Sequence[str],
         estimate: Mapping[str, Estimated],
         cancel: CancelFlag,
+        watched: Sequence[str] = (),
     ) -> None:
-        self.values, self.outputs = dict(values), len(measured)
+        self.values, self.outputs, self.watched = dict(values), len(measured), len(watched)
+        shown = [*measured, *watched]
         has_equations = kind_of(model).gives_slopes
         self.dead = DeadTimes(model, values, start, estimate, cancel) if has_equations else None
 
@@ -57,11 +60,11 @@ class Filter:
                     self.dead.first | dict(values),
                     start,
                     count,
-                    [*measured, *self.dead.feeds],
+                    [*shown, *self.dead.feeds],
                     cancel,
                     self.dead.system,
                 )
-            return open_stepper(model, values, start, count, measured, cancel)
+            return open_stepper(model, values, start, count, shown, cancel)
 
         single = open_copies(1)
         with closing(single):
@@ -84,10 +87,10 @@ class Filter:
         self._take_priors(estimate, model.sample_time)
         self.stepper = open_copies(2 * n + 1)
         self._is_bounded = bool(np.isfinite([self.lower, self.upper]).any())
-        self._pattern = _SPREAD * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
-        self.gains = np.zeros((1, n))  # of the last update: the spread that it took off each state
-        self._rejected = [0] * self.outputs
-        self._weights, self._rows = np.full(2 * n, 1 / 6), np.zeros((2 * n + self.outputs, n + self.outputs))
+        self._pattern = SPREAD * np.vstack([np.zeros(n), np.eye(n), -np.eye(n)])
+        self.learnt = np.zeros(n)  # the most that one update took off each spread, relative to what was left
+        self.rejected = np.zeros(self.outputs, np.int64)
+        self._weights, self._rows = np.full(2 * n, WEIGHT), np.zeros((2 * n + self.outputs, n + self.outputs))
         self._noise_roots = np.einsum("ii->i", self._rows[: self.outputs, : self.outputs])
         self._triangles = {size: np.triu(np.ones((size, size))) for size in range(n, n + self.outputs + 1)}
         self.links: list[tuple[Array, Array, Array, Array]] | None = None  # for the smoother
@@ -140,7 +143,7 @@ class Filter:
             stepper.set(dead.read(stored, known, False))
             signals = stepper.observe()[0].copy()
             stepper.set(dead.read(stored, known, True))
-            stored = dead.shift(stored, stepper.observe()[:, self.outputs :])
+            stored = dead.shift(stored, stepper.observe()[:, self.outputs + self.watched :])
             return signals if stepper.advance() else None
 
         return step
@@ -162,28 +165,41 @@ class Filter:
             (errors / deviations).tolist()
         ):  # a few numbers, for which plain Python is quicker
             if not math.isnan(scaled):
-                self._rejected[i] = self._rejected[i] + 1 if abs(scaled) > gate else 0
-            is_used.append(math.isfinite(scaled) and not 0 < self._rejected[i] <= _MOST_REJECTED)
+                self.rejected[i] = self.rejected[i] + 1 if abs(scaled) > gate else 0
+            is_used.append(math.isfinite(scaled) and not 0 < self.rejected[i] <= MOST_REJECTED)
         if not (m := sum(is_used)):
-            return Innovation(predicted, deviations, is_used, 0.0)
+            return Innovation(predicted, deviations, is_used, 0.0, 1.0)
         if m < self.outputs:
             rows, errors = rows[:, is_used + [True] * len(self.mean)], errors[is_used]
         joint = self._factor(rows)
-        whitened, self.gains = dtrtrs(joint[:m, :m], errors, trans=1)[0], joint[:m, m:]
-        self.mean, self.root = self._bounded(self.mean + whitened @ self.gains), joint[m:, m:]
-        terms = zip(whitened.tolist(), joint.diagonal().tolist(), strict=False)
-        return Innovation(
-            predicted,
-            deviations,
-            is_used,
-            -sum(error * error / 2 + math.log(abs(size)) for error, size in terms),
+        whitened, gains = dtrtrs(joint[:m, :m], errors, trans=1)[0], joint[:m, m:]
+        self.mean, self.root = self._bounded(self.mean + whitened @ gains), joint[m:, m:]
+        np.maximum(
+            self.learnt, np.abs(gains).max(axis=0) / (np.hypot.reduce(self.root) + TINY), out=self.learnt
+        )
+        volume = abs(math.prod(joint.diagonal()[:m].tolist()))
+        return Innovation(predicted, deviations, is_used, float(whitened @ whitened), volume)
+
+    def report(self, inputs: Mapping[str, float]) -> tuple[Array, Array]:
+        """The means and the standard deviations of the estimates, and then of the watched signals."""
+        places = list(self.places.values())
+        means, spreads = self.mean[places], np.hypot.reduce(self.root)[places]
+        if not self.watched:
+            return means, spreads
+        self.load(inputs)
+        signals = self.stepper.observe()[:, self.outputs : self.outputs + self.watched]
+        distances = signals[1:] - signals[0]
+        return (
+            np.append(means, signals[0] + self._weights @ distances),
+            np.append(spreads, _ROOT_WEIGHT * np.hypot.reduce(distances)),
         )
 
     def advance(self, inputs: Mapping[str, float]) -> None:
         """One sample on. Raises RunError if the model diverges."""
+        shown = self.outputs + self.watched
         for _ in range(_MOST_SHRINKS):
             offsets, points = self.load(inputs, over_the_step=True)
-            fed = self.stepper.observe()[:, self.outputs :].copy() if self.dead and self.dead.feeds else None
+            fed = self.stepper.observe()[:, shown:].copy() if self.dead and self.dead.feeds else None
             if self.stepper.advance():
                 break
             self.root = self.root / 2  # an outer point left the range in which the model works

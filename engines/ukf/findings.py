@@ -76,12 +76,10 @@ def judge_noise(signal: str, scaled: Array, is_used: Mask) -> NoiseFit:
     return NoiseFit(signal, size, correlation, left_out, said, concern)
 
 
-def judge_observability(
-    ukf: Filter, estimate: Mapping[str, Estimated], learnt: Array, duration: float
-) -> list[Finding]:
-    """`learnt` is the most that one update took off each state's spread, relative to what was left."""
+def judge_observability(ukf: Filter, estimate: Mapping[str, Estimated], duration: float) -> list[Finding]:
+    """What the measurements cannot determine."""
     findings = []
-    if unseen := [name for name in estimate if learnt[ukf.places[name]] < _LEAST_LEARNT]:
+    if unseen := [name for name in estimate if ukf.learnt[ukf.places[name]] < _LEAST_LEARNT]:
         findings.append(
             UNOBSERVABLE(
                 f"The measurements say nothing of {', '.join(unseen)}: it is not observable, and its estimate is only your guess."

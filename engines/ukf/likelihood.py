@@ -1,13 +1,12 @@
 """Fit the noise settings to a file, by the likelihood of the innovations."""
 
 from contextlib import closing
-from itertools import islice
 
 import numpy as np
 
 from engines.ukf.settings import UkfSettings
-from engines.ukf.sweep import Sweep
-from tunewright.kit.contract import Array, RunError
+from engines.ukf.sweep import Record, Sweep
+from tunewright.kit.contract import TINY, Array, RunError
 from tunewright.kit.plants import Stream
 
 _FITTED_SAMPLES = 2000  # enough to fix a standard deviation to a few per cent
@@ -52,9 +51,14 @@ def _scaled(settings: UkfSettings, logarithms: Array) -> UkfSettings:
 
 def _unlikeliness(stream: Stream, settings: UkfSettings) -> float:
     """With no gate, since settings that leave measurements out would pay nothing for them."""
-    with closing(Sweep(stream, settings.model_copy(update={"gate": np.inf}))) as sweep:
+    rows: list[Array] = []
+    with closing(
+        Sweep(stream, settings.model_copy(update={"gate": np.inf, "laboratory": {}}), rows)
+    ) as sweep:
         try:
-            samples = islice(stream.samples(), _FITTED_SAMPLES)
-            return -float(np.mean([sweep.take(sample)[1].log_likelihood for sample in samples]))
+            for sample in stream.samples(sweep.leap, _FITTED_SAMPLES):
+                sweep.take(sample)
         except RunError:
             return _DIVERGED
+    record = Record.of(rows, len(settings.measurements))
+    return float(np.mean(record.misfit / 2 + np.log(record.volume + TINY)))

@@ -283,6 +283,11 @@ class Context:
             self._next_report = now + _REPORT
 
     @property
+    def is_stepping(self) -> bool:
+        """Whether the user is taking the run a step at a time."""
+        return self._steering.is_stepping
+
+    @property
     def is_watched(self) -> bool:
         """Whether anyone would see live charts."""
         return self._listener is not None

@@ -44,6 +44,11 @@ _OFF_THE_SAMPLES = (
 )
 PREDICT_NOW = "Predict ahead now"
 _LIVE_ROWS = 100_000  # that a live run keeps
+_LONGEST_LEAP = 1024  # samples between two looks at Pause and at the progress
+
+
+# Takes samples from the first up to the second without their being handed out, and says how many it took.
+Leap = Callable[[int, int], int]
 
 
 class StreamSettings(Settings):
@@ -118,6 +123,7 @@ class Stream:
         self.start = self.model.start | (sequence.start if self.model is plant else {})
         self.is_live = any(case.data[column.data].is_live for column in columns)
         self.tag_names = [case_tag(case, column, ()).name for column in columns]
+        self.input_names = list(plant.inputs)
         self.stopped = "the data has ended"
         self.rows: deque[Any] = deque(
             maxlen=_LIVE_ROWS if self.is_live else None
@@ -133,24 +139,24 @@ class Stream:
         case, context, plan, columns = self.case, self.context, self.plan, self.columns
         sequence, plant, dt = case.sequences[index], require_plant(case), plan.sample_time
         context.warn(*plan.findings)
-        self._time = np.arange(round(plan.time[-1] / dt) + 1) * dt
+        self.time = np.arange(round(plan.time[-1] / dt) + 1) * dt
         drive = input_table(
             plan,
             {name: sequence.parameters.get(name, value) for name, value in plant.inputs.items()},
             (context.seed, index),
         )
-        self._drive = drive[
-            1:, np.minimum(plan.time.searchsorted(self._time - ROUNDING * dt), len(plan.time) - 1)
-        ].T
-        self._measured, self._counts = np.zeros((2, len(self._time), len(columns)))
+        self.inputs = drive[
+            1:, np.minimum(plan.time.searchsorted(self.time - ROUNDING * dt), len(plan.time) - 1)
+        ].T.copy()
+        self.measured, self.counts = np.zeros((2, len(self.time), len(columns)))
         for i, column in enumerate(columns):
             rows = data_rows(plan, column.data, case_tag(case, column, ()))
-            samples = np.minimum(np.round(rows.time / dt).astype(int), len(self._time) - 1)
-            self._counts[:, i] = np.bincount(samples, minlength=len(self._time))
-            self._measured[:, i] = np.bincount(samples, rows.values, len(self._time)) / np.where(
-                self._counts[:, i], self._counts[:, i], np.nan
+            samples = np.minimum(np.round(rows.time / dt).astype(int), len(self.time) - 1)
+            self.counts[:, i] = np.bincount(samples, minlength=len(self.time))
+            self.measured[:, i] = np.bincount(samples, rows.values, len(self.time)) / np.where(
+                self.counts[:, i], self.counts[:, i], np.nan
             )
-            self._counts[:, i] = np.maximum(self._counts[:, i], 1)
+            self.counts[:, i] = np.maximum(self.counts[:, i], 1)
             if np.abs(rows.time / dt - samples).mean() > _OFF_THE_SAMPLES:
                 context.warn(
                     ROWS_OFF_SAMPLES(
@@ -159,19 +165,22 @@ class Stream:
                     )
                 )
 
-    def samples(self) -> Iterator[Sample]:
-        """Bare: no pacing, progress or drawing."""
+    def sample(self, k: int) -> Sample:
+        """Of a replayed sequence."""
+        inputs = dict(zip(self.input_names, self.inputs[k].tolist(), strict=True))
+        return Sample(float(self.time[k]), inputs, self.measured[k], self.counts[k])
+
+    def samples(self, leap: Leap | None = None, most: int | None = None) -> Iterator[Sample]:
+        """Bare: no pacing, progress or drawing. Of a file, the first `most`, less those that `leap` takes."""
         if self.is_live:
             yield from self._live_samples()
             return
-        names = list(require_plant(self.case).inputs)
-        for k, now in enumerate(self._time.tolist()):
-            yield Sample(
-                now,
-                dict(zip(names, self._drive[k].tolist(), strict=True)),
-                self._measured[k],
-                self._counts[k],
-            )
+        k, end = 0, min(len(self.time), most or len(self.time))
+        while k < end:
+            yield self.sample(k)
+            k += 1
+            if leap and k < end - 1 and not self.context.is_stepping:
+                k += leap(k, min(k + _LONGEST_LEAP, end - 1))
 
     def _live_samples(self) -> Generator[Sample, None, None]:
         plan, data = self.plan, self.columns[0].data
@@ -194,19 +203,19 @@ class Stream:
                 now, inputs, np.array([values[name] for name in self.tag_names]), np.ones(len(self.columns))
             )
 
-    def follow(self, draw: Callable[[], list[Chart]]) -> Iterator[Sample]:
+    def follow(self, draw: Callable[[], list[Chart]], leap: Leap | None = None) -> Iterator[Sample]:
         """The samples, at the settings' pace, with progress, and with `draw()` shown now and then."""
         context, pace = self.context, self.settings.pace
-        total = 0 if self.is_live else len(self._time)
+        total = 0 if self.is_live else len(self.time)
         if self.settings.predict:
             context.switches[PREDICT_NOW] = False
-        samples: Any = self.samples()
+        samples: Any = self.samples(None if pace else leap)
         try:
             for done, sample in enumerate(samples, start=1):
                 yield sample
                 if pace and not self.is_live:
                     context.sleep(self.plan.sample_time * SECONDS[self.case.time_unit] / pace)
-                context.follow(done, total, draw)
+                context.follow(round(sample.time / self.plan.sample_time) + 1 if total else done, total, draw)
         except Cancelled:
             if not self.rows:
                 raise

@@ -1,6 +1,8 @@
 """Copies of a plant that go forward a little at a time, on the compiled loop: for MPC and the estimators."""
 
+import ctypes
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, cast
 
 import numpy as np
@@ -8,7 +10,8 @@ import numpy as np
 from tunewright.base.arrays import ROUNDING, Array
 from tunewright.plants.compiled.adaptive.bank import AdaptiveBank
 from tunewright.plants.compiled.explicit import aligned, delay_tables
-from tunewright.plants.compiled.kernel import DIVERGED
+from tunewright.plants.compiled.jit import MachineCode
+from tunewright.plants.compiled.kernel import COUNTS, DIVERGED, POINTERS
 from tunewright.plants.compiled.lowering import LANES
 from tunewright.plants.compiled.mesh import STAGES, STORED, cut_points
 from tunewright.plants.compiled.solver import Solver
@@ -22,6 +25,7 @@ _STRICT_SUBSTEPS, _LOOSEST = 8, 1e-2  # with more substeps the demand eases, dow
 
 _MOST_SUBSTEPS = 4096
 _TOLERANCE = 3e-5
+CALL_WORDS = 1 + len(POINTERS) + len(COUNTS)  # the kernel's address, and its arguments
 
 
 class Bank:
@@ -169,6 +173,30 @@ class Bank:
         for addresses in self._calls:
             call(*addresses, cancel.address, samples, len(self._chosen), self._pieces, self.sample, steps)
         cancel.check()
+
+    @staticmethod
+    @cache
+    def caller() -> MachineCode:
+        """A routine by which translated code runs one group. It takes a call from `parts`, and the sample."""
+        kinds = ["ptr"] * (1 + len(POINTERS)) + ["i64"] * len(COUNTS)
+        lines = ["define void @caller(ptr %words, i64 %sample) {"]
+        for i, kind in enumerate(kinds):
+            lines += [f"%p{i} = getelementptr i64, ptr %words, i64 {i}", f"%a{i} = load {kind}, ptr %p{i}"]
+        listed = [f"{kind} %a{i}" for i, kind in enumerate(kinds)][1:]
+        listed[len(POINTERS) + COUNTS.index("earlier_samples")] = "i64 %sample"
+        lines += [f"call void %a0({', '.join(listed)})", "ret void", "}"]
+        return MachineCode("\n".join(lines), "caller", [ctypes.c_void_p, ctypes.c_int64])
+
+    def parts(self) -> dict[str, Array]:
+        """What translated code needs to move the copies itself. It holds until `advance` is next called."""
+        address, cancel = self.solver.kernel.machine_code.address, self.solver.cancel.address
+        counts = self.samples, len(self._chosen), self._pieces, 0
+        calls = {
+            name: np.array([[address, *each, cancel, *counts, steps] for each in self._calls], np.int64)
+            for name, steps in (("observing", -1), ("advancing", self.samples))
+        }
+        own = {"work": self.work, "drive": self.drive, "out": self.out, "history": self._history}
+        return calls | own | {"allowed": self._allowed + np.zeros(self._views["worst"].shape)}
 
     def observe(self) -> Array:
         """The chosen signals now, copy × signal, with the inputs of the drive's first sample. Nothing moves."""

@@ -59,6 +59,17 @@ class CompiledStepper(Stepper):
             elif name in self._parameters:
                 self._parameters[name].flat[:] = spread
 
+    def places(self, names: Sequence[str]) -> list[int]:
+        """Where `set_states` puts each state, and then where `set` puts each of `names`, for translated code.
+
+        A slot of the workspace counts from 1, a row of the drive is negative, and a name that is not used has 0.
+        """
+        system, regions = self.bank.solver.system, self.bank.solver.kernel.regions
+        own = [1 + i for name in ("states", "memory") for i in range(regions[name].start, regions[name].stop)]
+        known = {name: 1 + regions["parameters"].start + i for i, name in enumerate(system.parameters)}
+        known |= {name: -row for row, name in enumerate(system.inputs, start=1)}
+        return own + [known.get(name, 0) for name in names]
+
     def observe(self) -> Array:
         return self.bank.observe()
 
