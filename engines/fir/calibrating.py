@@ -2,15 +2,19 @@
 
 import numpy as np
 
+from engines.fir.choosing import BARE
+from engines.fir.conclusion import conclude
 from engines.fir.details import FirDetails
 from engines.fir.filters import OutputFit, fit_output
-from engines.fir.findings import judge
+from engines.fir.findings import WORSE_ON_TEST, judge
 from engines.fir.records import filter_step, split
-from engines.fir.report import charts, error_table, filter_table, signals
+from engines.fir.report import charts, error_table, filter_table, recommendation_table, signals
 from engines.fir.settings import FirSettings
 from tunewright.kit.cases import write_text
-from tunewright.kit.contract import Case, Context, Offer, Result, RunError, require_plant
+from tunewright.kit.contract import Case, Context, Finding, Offer, Result, RunError, require_plant
 from tunewright.kit.plants import Calibration, Trace, sequence_index
+
+_SETTING, _USE = ("plant", "calibration"), "Use the recommended calibration in the case"
 
 
 def calibrate(case: Case, settings: FirSettings, context: Context) -> Result:
@@ -31,15 +35,21 @@ def calibrate(case: Case, settings: FirSettings, context: Context) -> Result:
         context.warn(*judge(name, fits[name].errors))
     calibration = Calibration(sample_time=step, outputs={name: fit.pmfir for name, fit in fits.items()})
     details = FirDetails(
-        rmse={name: fit.errors for name, fit in fits.items()}, calibration=calibration.model_dump()
+        rmse={name: fit.errors for name, fit in fits.items()},
+        recommended={name: fit.recommended for name, fit in fits.items()},
+        calibration=calibration.model_dump(),
     )
+    # That the full filters fail says nothing against a simpler choice.
+    is_full = any(fit.recommended == "PMFIR" and judge(name, fit.errors) for name, fit in fits.items())
+    findings = [each for each in context.findings if is_full or each.code != WORSE_ON_TEST.code]
     return Result(
         "the filters are fitted",
         details=dict(details),
         signals=signals(fits),
         charts=charts(case, fits, step),
-        tables=[error_table(fits), filter_table(fits)],
-        offers=_save(case, calibration, context),
+        tables=[recommendation_table(fits), error_table(fits), filter_table(fits)],
+        offers=_offers(case, fits, calibration, findings, context),
+        conclusion=conclude(case, fits, findings),
     )
 
 
@@ -56,10 +66,27 @@ def _simulate(case: Case, settings: FirSettings, context: Context) -> list[Trace
     return traces
 
 
-def _save(case: Case, calibration: Calibration, context: Context) -> list[Offer]:
-    """Write it beside a stored run, and offer to use that file."""
-    if not context.folder:
+def _offers(
+    case: Case, fits: dict[str, OutputFit], full: Calibration, findings: list[Finding], context: Context
+) -> list[Offer]:
+    """Write the calibrations beside a stored run. The first offer is the recommended one, which has these `findings`."""
+    if not (folder := context.folder):
         return []
-    saved = calibration.with_findings(context.findings)
-    write_text(path := context.folder / "calibration.json", saved.model_dump_json(indent=1))
-    return [Offer("Use this calibration in the case", [(("plant", "calibration"), case.relative(path))])]
+
+    def saved(label: str, file: str, calibration: Calibration) -> Offer:
+        write_text(folder / file, calibration.model_dump_json(indent=1))
+        return Offer(label, [(_SETTING, case.relative(folder / file))])
+
+    chosen = {name: fit.usable[fit.recommended] for name, fit in fits.items() if fit.recommended != BARE}
+    label = _USE if chosen == full.outputs else "Use the full filters (PMFIR) instead"
+    whole = saved(label, "calibration.json", full.with_findings(context.findings))
+    if not chosen:
+        return (
+            [Offer("Remove the case's calibration", [(_SETTING, None)])]
+            if require_plant(case).calibration
+            else []
+        )
+    if chosen == full.outputs:
+        return [whole]
+    simpler = Calibration(sample_time=full.sample_time, outputs=chosen).with_findings(findings)
+    return [saved(_USE, "recommended.json", simpler), whole]

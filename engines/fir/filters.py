@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from engines.fir.choosing import BARE, choose, is_clearly_worse
 from engines.fir.details import Errors
 from engines.fir.fitting import Regressor, Update
 from engines.fir.records import Record
@@ -26,6 +27,7 @@ class OutputFit:
     pmfir: OutputFilter
     history: list[Update]  # of the calibration filter, if it was fitted recursively
     predictions: dict[str, list[Array]]  # by label: on the training record, and on the test record
+    usable: dict[str, OutputFilter]  # by label, simplest first: the corrections that a case can apply
 
     @cached_property
     def errors(self) -> dict[str, Errors]:
@@ -34,6 +36,23 @@ class OutputFit:
             label: Errors(training=_rms_error(self.training, fitted), test=_rms_error(self.test, tested))
             for label, (fitted, tested) in self.predictions.items()
         }
+
+    def _test_errors(self, label: str) -> Array:
+        return (self.test.measured - self.predictions[label][1])[self.test.rows]
+
+    @cached_property
+    def recommended(self) -> str:
+        """The label of a usable correction, or that of the bare model."""
+        errors = {label: self._test_errors(label) for label in (BARE, *self.usable)}
+        return choose(errors, float(np.nanmax(np.abs(self.test.measured))))
+
+    @property
+    def network_wins(self) -> bool:
+        """Whether it clearly beats every linear correction."""
+        return "network" in self.predictions and all(
+            is_clearly_worse(self._test_errors(label), self._test_errors("network"))
+            for label in (BARE, *self.usable)
+        )
 
 
 def fit_output(
@@ -45,15 +64,16 @@ def fit_output(
         raise CaseError("there are too few rows to fit and to test this output.", ("engine", "outputs", name))
     cfir, history = _calibration_filter(training, output, settings, context)
     pmfir = _extended(cfir, training, output, inputs, settings, context) if inputs else cfir
-    predictions = {
-        "model": [record.model for record in records],
-        "affine": affine(training, test),
-        "CFIR": [cfir.apply(record.model, record.inputs) for record in records],
-        "PMFIR": [pmfir.apply(record.model, record.inputs) for record in records],
+    usable = {"affine": affine(training), "CFIR": cfir, "PMFIR": pmfir}
+    predictions = {BARE: [record.model for record in records]} | {
+        label: [each.apply(record.model, record.inputs) for record in records]
+        for label, each in usable.items()
     }
+    if output.unit_gain:
+        del usable["affine"]  # it changes the gain that the user trusts
     if settings.network and inputs:
         predictions["network"] = neural_network(training, test, inputs, context.seed)
-    return OutputFit(training, test, cfir, pmfir, history, predictions)
+    return OutputFit(training, test, cfir, pmfir, history, predictions, usable)
 
 
 def _calibration_filter(

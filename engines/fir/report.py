@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from engines.fir.choosing import BARE
+from engines.fir.conclusion import WORDS, change_in_words
 from engines.fir.filters import OutputFit
 from engines.fir.records import Record
 from tunewright.kit.cases import time_label
@@ -23,10 +25,11 @@ def charts(case: Case, fits: dict[str, OutputFit], step: float) -> list[Chart]:
     """Of every output. `step` is the filters' sample time."""
     found = []
     for name, fit in fits.items():
-        fitted, tested = fit.predictions["PMFIR"]
+        label = "PMFIR" if fit.recommended == BARE else fit.recommended
+        fitted, tested = fit.predictions[label]
         found += [
-            _trend(case, name, fit.training, fitted, "Training"),
-            _trend(case, name, fit.test, tested, "Test"),
+            _trend(case, name, fit.training, fitted, label, "Training"),
+            _trend(case, name, fit.test, tested, label, "Test"),
             *_responses(f"{name} from the model", fit.pmfir.model, step, case.time_unit, is_minor=False),
         ]
         for source, taps in fit.pmfir.inputs.items():
@@ -36,12 +39,12 @@ def charts(case: Case, fits: dict[str, OutputFit], step: float) -> list[Chart]:
     return found
 
 
-def _trend(case: Case, name: str, record: Record, calibrated: Array, page: str) -> Chart:
+def _trend(case: Case, name: str, record: Record, calibrated: Array, label: str, page: str) -> Chart:
     span = slice(record.rows[0], record.rows[-1] + 1)
     series = [
         Series("measured", record.time[span], record.measured[span], "reference", "points"),
         Series("model", record.time[span], record.model[span], "before"),
-        Series("calibrated", record.time[span], calibrated[span]),
+        Series(f"calibrated ({label})", record.time[span], calibrated[span]),
     ]
     return Chart(name, series, page, case.units.get(name, ""), time_label(case))
 
@@ -71,6 +74,16 @@ def _recursion(case: Case, name: str, fit: OutputFit, step: float) -> list[Chart
     ]
 
 
+def recommendation_table(fits: dict[str, OutputFit]) -> Table:
+    """What to use for each output, and what that does to its error on the test data."""
+    rows = []
+    for name, fit in fits.items():
+        before, after = (fit.errors[label]["test"] for label in (BARE, fit.recommended))
+        rows.append([name, WORDS[fit.recommended], change_in_words(before, after)])
+    note = "The simplest that is not clearly worse on the test data. The network is only a yardstick: a case cannot use it."
+    return Table("Recommended", ["Output", "Use", "Its error is then"], rows, note)
+
+
 def error_table(fits: dict[str, OutputFit]) -> Table:
     """Two rows for each output, and a column for each prediction."""
     rows = []
@@ -89,8 +102,10 @@ def filter_table(fits: dict[str, OutputFit]) -> Table:
             name,
             len(fit.cfir.model),
             max(map(len, fit.pmfir.inputs.values()), default=0),
-            f"{fit.cfir.offset:.4g} {sum(fit.cfir.model):+.4g} × model",
+            f"{sum(fit.cfir.model):.4g} × model {'−' if fit.cfir.offset < 0 else '+'} {abs(fit.cfir.offset):.4g}",
         ]
         for name, fit in fits.items()
     ]
-    return Table("The filters", ["Output", "CFIR length", "EFIR length", "In the steady state"], rows)
+    return Table(
+        "The full filters (PMFIR)", ["Output", "CFIR length", "EFIR length", "In the steady state"], rows
+    )

@@ -7,17 +7,18 @@ import numpy as np
 from engines.fir.fitting import lagged
 from engines.fir.records import Record
 from tunewright.kit.contract import Array
+from tunewright.kit.plants import OutputFilter
 
 _NETWORK_ROWS = 4000  # longer records are thinned to this, which keeps the training to seconds
 _NETWORK_LAGS = (0, 1, 2, 3, 5, 8, 13, 21, 34)  # a long memory from few features
 _NEURONS, _DECAY, _EPOCHS = 8, 0.1, 250  # small, penalised and stopped early, so as not to learn the noise
 
 
-def affine(training: Record, test: Record) -> list[Array]:
-    """The model with the best gain and offset, on both records."""
+def affine(training: Record) -> OutputFilter:
+    """The best gain and offset for the model."""
     terms = np.column_stack([training.model, np.ones(len(training.model))])
     gain, offset = np.linalg.lstsq(terms[training.rows], training.measured[training.rows])[0]
-    return [gain * record.model + offset for record in (training, test)]
+    return OutputFilter(offset=float(offset), model=[float(gain)])
 
 
 def neural_network(training: Record, test: Record, inputs: list[str], seed: int) -> list[Array]:

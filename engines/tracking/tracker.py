@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from engines.tracking.autotune import Relay, imc_settings, relative_gains, relay_test, step_effects
+from engines.tracking.conclusion import conclude
 from engines.tracking.details import Gains, TrackingDetails
 from engines.tracking.findings import judge_loop, judge_pairing, judge_sign, late_error
 from engines.tracking.report import (
@@ -236,4 +237,5 @@ class Tracker:
             charts=charts,
             tables=[error_table(self.loops, errors), *self.tables],
             offers=[keep_gains(self.gains)] if self.tests else [],
+            conclusion=conclude(self.case, self.loops, values, errors, self.context.findings),
         )

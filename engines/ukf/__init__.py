@@ -1,6 +1,7 @@
 """The unscented Kalman filter."""
 
 from engines.ukf.details import UkfDetails
+from engines.ukf.laboratory_rows import check_laboratory
 from engines.ukf.settings import UkfSettings
 from tunewright.kit.contract import Case, CaseError, Context, Engine, Result, require
 from tunewright.kit.plants import check_for_filtering, check_stream, kind_of, model_of
@@ -37,6 +38,7 @@ class Ukf(Engine):
             if each.min is not None and each.max is not None and each.min >= each.max:
                 raise CaseError("the bounds are crossed: min is not below max.", ("engine", "estimate", name))
         check_for_filtering(model, settings.estimate)
+        check_laboratory(case, settings)
         if settings.fit_noise and any(
             case.data[each.data].is_live for each in settings.measurements.values()
         ):

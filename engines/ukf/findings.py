@@ -51,6 +51,10 @@ class NoiseFit(NamedTuple):
     concern: Concern | None  # None if they fit
 
     @property
+    def is_doubtful(self) -> bool:
+        return self.concern in (TOO_SURE, LAGS)
+
+    @property
     def findings(self) -> list[Finding]:
         return [self.concern(f"{self.signal}: {self.said}")] if self.concern else []
 

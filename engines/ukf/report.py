@@ -5,28 +5,38 @@ from collections.abc import Sequence
 import numpy as np
 
 from engines.ukf.findings import NoiseFit
+from engines.ukf.laboratory import BAND, Comparison
 from engines.ukf.settings import UkfSettings
 from engines.ukf.sweep import Record
 from tunewright.kit.cases import time_label
 from tunewright.kit.contract import Array, Case, Chart, Offer, Series, Table
 
-_BAND = 1.96  # standard deviations that hold 95 %
 _MAJOR_CHARTS = 6  # of estimates; more would crowd the page, and are shown on request
 _FIT_NOISE = ("engine", "fit_noise")
 
 
 def estimate_charts(
-    case: Case, settings: UkfSettings, record: Record, smoothed: tuple[Array, Array] | None
+    case: Case,
+    settings: UkfSettings,
+    record: Record,
+    smoothed: tuple[Array, Array] | None,
+    compared: Sequence[Comparison],
 ) -> list[Chart]:
-    """Each estimate in its band. `smoothed` holds the smoother's means and spreads, if it has run."""
-    time, charts = record.time, []
-    for i, name in enumerate(settings.estimate):
-        mean, spread = (each[:, i] for each in smoothed or (record.means, record.spreads))
-        series = [Series("95%", time, mean - _BAND * spread, style="band", upper=mean + _BAND * spread)]
-        series += [Series("filtered", time, record.means[:, i], "before")] if smoothed else []
-        series.append(Series("smoothed" if smoothed else "estimate", time, mean))
-        unit = case.units.get(name, "")
-        charts.append(Chart(name, series, "Estimates", unit, time_label(case), is_minor=i >= _MAJOR_CHARTS))
+    """Each in its band; those that the laboratory checks come first. `smoothed` holds the smoother's means and spreads."""
+    time, charts = record.time, list[Chart]()
+    for name in dict.fromkeys([*settings.laboratory, *settings.estimate]):
+        i, better = settings.reported.index(name), smoothed if name in settings.estimate else None
+        mean, spread = (each[:, i] for each in better or (record.means, record.spreads))
+        series = [Series("95%", time, mean - BAND * spread, style="band", upper=mean + BAND * spread)]
+        series += [Series("filtered", time, record.means[:, i], "before")] if better else []
+        series.append(Series("smoothed" if better else "estimate", time, mean))
+        series += [
+            Series("laboratory", each.time, each.values, "reference", "points")
+            for each in compared
+            if each.signal == name
+        ]
+        unit, is_minor = case.units.get(name, ""), len(charts) >= _MAJOR_CHARTS
+        charts.append(Chart(name, series, "Estimates", unit, time_label(case), is_minor=is_minor))
     return charts
 
 
@@ -42,7 +52,7 @@ def measurement_charts(case: Case, settings: UkfSettings, record: Record) -> lis
         ]
         charts.append(Chart(name, series, "Measurements", case.units.get(name, ""), label))
         series = [
-            Series("95%", time[[0, -1]], [-_BAND] * 2, "before", "band", [_BAND] * 2),
+            Series("95%", time[[0, -1]], [-BAND] * 2, "before", "band", [BAND] * 2),
             Series(name, time, innovations[:, i], style="points"),
         ]
         charts.append(Chart(name, series, "Innovations", "standard deviations", label))
@@ -58,9 +68,30 @@ def noise_table(fits: Sequence[NoiseFit]) -> Table:
     )
 
 
+def laboratory_tables(compared: Sequence[Comparison]) -> list[Table]:
+    """One, if there are laboratory values."""
+    rows = []
+    for each in compared:
+        figures = each.figures
+        rows.append(
+            [
+                each.signal,
+                *(figures["count"], figures["bias"], figures["scatter"], f"{figures['inside']:.0%}"),
+                *(figures["rms"], figures["rms_holding"]),
+                None if figures["rms"] is None else "yes" if each.beats_holding else "no",
+            ]
+        )
+    columns = ["Signal", "Values", "Bias", "Scatter", "In the band", "RMS error", "If held", "Beats holding"]
+    note = (
+        "Errors are the filter's value, before any smoothing, less the laboratory's. About 95% should be in the band. "
+        "If held is the RMS error of keeping each laboratory value until the next."
+    )
+    return [Table("Against the laboratory", columns, rows, note)] if rows else []
+
+
 def final_table(settings: UkfSettings, means: Array, spreads: Array) -> Table:
     """The last row of `means` and `spreads`."""
-    rows = list(zip(settings.estimate, means[-1].tolist(), spreads[-1].tolist(), strict=True))
+    rows = list(zip(settings.reported, means[-1].tolist(), spreads[-1].tolist(), strict=True))
     return Table("At the end", ["Name", "Estimate", "Standard deviation"], rows)
 
 

@@ -16,6 +16,7 @@ from tunewright.case.schema import Case, Column, Plant
 from tunewright.data.dataset import Tag
 from tunewright.data.health import LONG_GAP
 from tunewright.sequences.plan import SAME_TIME, Moments, Period, Placed, Plan, Replayed
+from tunewright.sequences.unmapped import unmapped_inputs
 
 BETWEEN_SAMPLES = Concern(
     "block_between_samples", "note", "Choose a sample_time that divides the block's time, if that matters."
@@ -69,6 +70,7 @@ class _Planner:
             self.add_data_times()
         if self.has_recorded and self.now > 0 and plan.record >= self.now:
             raise CaseError("no time passes after 'record', so there is nothing to measure.", key)
+        plan.findings += unmapped_inputs(self.case, self.plant, sequence, plan)
         plan.findings = [each.within(f"Sequence '{sequence.name}'") for each in dict.fromkeys(plan.findings)]
         return plan
 
