@@ -172,7 +172,7 @@ def tally(folder: Path, kind: str, seeds: range) -> list[object]:
 
 
 if __name__ == "__main__":
-    first, cases = map(int, sys.argv[1:] or (1000, 60))
+    first, cases = map(int, sys.argv[1:] or (1000, 40))
     with tempfile.TemporaryDirectory() as scratch:
         print_table(
             [

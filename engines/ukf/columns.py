@@ -27,8 +27,9 @@ def input_columns(stream: Stream, settings: UkfSettings, count: int) -> dict[str
 def unused_columns(stream: Stream, settings: UkfSettings, record: Record) -> dict[str, Array]:
     """Those that move, of the data that is replayed or measured, except readings of what the model works out."""
     case, plan, found = stream.case, stream.plan, {}
-    given = [*settings.measurements.values(), *settings.laboratory.values()]
-    sets = [each.data for each in (*plan.replays.values(), *settings.measurements.values())]
+    measured = [each.source for each in settings.measurements.values()]
+    given = measured + [each.source for each in settings.laboratory.values()]
+    sets = [replay.data for replay in plan.replays.values()] + [each.data for each in measured]
     for name in dict.fromkeys(sets):
         data = case_data(case, name)
         known = [

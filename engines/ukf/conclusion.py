@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from engines.ukf.laboratory import BAND, Comparison
 from engines.ukf.settings import UkfSettings
 from engines.ukf.sweep import Record
-from tunewright.kit.contract import Case, Finding
+from tunewright.kit.contract import TINY, Case, Finding
 
 _MOST_NAMED = 3
 
@@ -25,7 +27,10 @@ def conclude(
     values = []
     for name in names[:_MOST_NAMED]:
         mean, spread = (each[-1, settings.reported.index(name)] for each in (record.means, record.spreads))
-        values.append(f"{name} is {mean:.4g} ± {BAND * spread:.2g} {case.units.get(name, '')}".rstrip())
+        digits = int(np.clip(np.nan_to_num(np.log10(abs(mean) + TINY) - np.log10(spread + TINY)) + 2, 3, 8))
+        values.append(
+            f"{name} is {mean:.{digits}g} ± {BAND * spread:.2g} {case.units.get(name, '')}".rstrip()
+        )
     found = f"At the end, {' and '.join(values)} (95% bands)."
     if doubts := [each for each in findings if each.severity != "note"]:
         reason = doubts[0].message.partition(". ")[0].rstrip(".")

@@ -104,10 +104,14 @@ class Estimation:
         stream, settings, findings = self.stream, self.settings, []
         inputs = {} if stream.is_live else input_columns(stream, settings, len(record.time))
         others = {} if stream.is_live else unused_columns(stream, settings, record)
+        # A drifting estimate always trails a smooth change a little, but a fixed one has no such excuse.
+        has_fixed = any(not settings.estimate[name].drift for name in sweep.filter.unknowns)
         for i, (name, scaled) in enumerate(zip(settings.measurements, record.innovations.T, strict=True)):
             if len(used := np.flatnonzero(record.is_used[:, i])):
                 doubt = 1 - float(np.mean((sweep.noise[i] / record.deviations[used, i]) ** 2))
-                findings += judge_patterns(Innovations(name, used, scaled[used], doubt), inputs, others)
+                findings += judge_patterns(
+                    Innovations(name, used, scaled[used], doubt, 0.0 if has_fixed else doubt), inputs, others
+                )
         return findings
 
     def _result(self, sweep: Sweep, record: Record, predictions: list[Chart]) -> Result:

@@ -14,7 +14,7 @@ from tunewright.kit.plants import Stream
 DISAGREES = Concern(
     "ukf_laboratory_disagrees",
     "caution",
-    "Check that the laboratory's times are those of sampling, and its unit. Then mend the model, or raise the drifts.",
+    "Check that the laboratory's times are those of sampling, and its unit; then mend the model, or raise the drifts.",
 )
 NO_BETTER = Concern(
     "ukf_laboratory_no_better", "caution", "Keep to the laboratory's values until the model does better."

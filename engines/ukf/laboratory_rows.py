@@ -16,7 +16,10 @@ def check_laboratory(case: Case, settings: UkfSettings) -> None:
         key = ("engine", "laboratory", name)
         require(name, [*model_of(case).signals, *settings.estimate], "a signal or an estimate", key)
         tag = case_tag(case, each.source, key)
-        if any(case.data[one.data].is_live for one in (each, *settings.measurements.values())):
+        if any(
+            case.data[one.data].is_live
+            for one in (each.source, *(m.source for m in settings.measurements.values()))
+        ):
             raise CaseError("laboratory values can be compared only with a run on a file.", key)
         for one in settings.measurements.values():
             if one.data == each.data and case_tag(case, one.source, key).name == tag.name:

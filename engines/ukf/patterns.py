@@ -24,7 +24,7 @@ FOLLOWS_COLUMN = Concern(
 WANDERS = Concern(
     "ukf_wanders",
     "caution",
-    "Something changes that the model holds fixed. On the Engine page, estimate it, or raise its drift.",
+    "On the Engine page, give a drift, or a larger one, to whatever may be changing in the plant.",
 )
 
 _FEWEST = 40  # innovations
@@ -35,6 +35,7 @@ _FEW_COLUMNS = 4  # with more unused ones, each test is stricter in proportion
 _RIVAL = 0.5  # of the best share; an input and an unused column this close are both named
 _LEAST_SHARE = 0.01  # of the innovations' variance; less is lost among the small errors of any model
 _WINDOWS = 2 ** np.arange(10)  # samples over which a column is averaged, to stand for any lag or dead time
+_STRETCHES = 16  # whose means show how slowly the errors move
 _FEWEST_WINDOWS = 5  # that must fit into the data
 _MOST_WANDER = 2.5  # times the variance that a long mean should have; mildly coloured noise stays below
 _ECHO = 0.5  # of what a column's past explains; if its future adds this much, it is an effect and no cause
@@ -48,6 +49,7 @@ class Innovations(NamedTuple):
     samples: Indices
     scaled: Array
     doubt: float  # the share of their variance that is the filter's own uncertainty, and not noise
+    harmless: float  # the square of a lasting mean that the bands allow for
 
 
 def judge_patterns(
@@ -70,20 +72,26 @@ def judge_patterns(
         findings.insert(int(own > other), FOLLOWS_COLUMN(text))
     if findings:
         return findings
-    if length := max(_wandering(each.scaled), default=0):
+    if length := max(_wandering(each.scaled, each.harmless), default=0):
         text = f"{each.signal}: the filter's errors keep to one side for {length} measurements at a time."
         return [WANDERS(f"{text} The estimates are less sure than their bands say.")]
     return []
 
 
-def _wandering(scaled: Array) -> Iterator[int]:
+def _wandering(scaled: Array, harmless: float) -> Iterator[int]:
     """The lengths of stretch whose means are too far from zero."""
-    variance, sums = max(float(np.mean(scaled**2)), 1), np.append(0, np.cumsum(scaled))
-    for count in 2 ** np.arange(int(np.log2(len(scaled))) - 2):
+    variance, colour = max(float(np.mean(scaled**2)), 1), _colour(scaled)
+    for count in (2 ** np.arange(int(np.log2(len(scaled))) - 2)).tolist():
         length = len(scaled) // count
-        ratio = np.mean(np.diff(sums[::length][: count + 1]) ** 2) / (length * variance)
-        if ratio > max(_MOST_WANDER, _colour(scaled) * chdtri(count, _CHANCE) / count):
-            yield int(length)
+        limit = max(_MOST_WANDER, colour * chdtri(count, _CHANCE) / count, 1 + harmless * length)
+        if _slow_variance(scaled, count) > limit * variance:
+            yield length
+
+
+def _slow_variance(errors: Array, count: int) -> float:
+    """The variance that independent errors would need, for the means of `count` stretches to scatter as these do."""
+    length = len(errors) // count
+    return float(np.mean(errors[: count * length].reshape(count, length).sum(axis=1) ** 2)) / length
 
 
 def _colour(errors: Array) -> float:
@@ -104,6 +112,8 @@ def _foretold(each: Innovations, column: Array, risk: float, may_be_effect: bool
     left = _unexplained(past, errors)
     explained, free = errors @ errors - left @ left, len(errors) - len(windows) - 1
     chance = left @ left / free * _colour(left)
+    if may_be_effect:  # among many columns, one will happen to resemble any slow error
+        chance = max(chance, _slow_variance(left, _STRETCHES) * len(errors) / free)
     share = (explained - len(windows) * chance) / max(errors @ errors, len(errors))
     is_clear = explained > chance * chdtri(len(windows), risk) * len(errors) / free
     is_clear = (

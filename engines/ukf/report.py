@@ -73,18 +73,16 @@ def laboratory_tables(compared: Sequence[Comparison]) -> list[Table]:
     rows = []
     for each in compared:
         figures = each.figures
-        rows.append(
-            [
-                each.signal,
-                *(figures["count"], figures["bias"], figures["scatter"], f"{figures['inside']:.0%}"),
-                *(figures["rms"], figures["rms_holding"]),
-                None if figures["rms"] is None else "yes" if each.beats_holding else "no",
-            ]
+        bias, scatter, rms, held = (
+            value and float(f"{value:.3g}")
+            for value in (figures["bias"], figures["scatter"], figures["rms"], figures["rms_holding"])
         )
-    columns = ["Signal", "Values", "Bias", "Scatter", "In the band", "RMS error", "If held", "Beats holding"]
+        beats = None if held is None else f"{'yes' if each.beats_holding else 'no'} ({held:g})"
+        rows.append([each.signal, figures["count"], bias, scatter, f"{figures['inside']:.0%}", rms, beats])
+    columns = ["Signal", "Values", "Bias", "Scatter", "In band", "RMS error", "Beats holding"]
     note = (
         "Errors are the filter's value, before any smoothing, less the laboratory's. About 95% should be in the band. "
-        "If held is the RMS error of keeping each laboratory value until the next."
+        "In brackets is the RMS error of holding each laboratory value until the next."
     )
     return [Table("Against the laboratory", columns, rows, note)] if rows else []
 

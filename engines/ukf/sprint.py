@@ -1,6 +1,7 @@
 """Take many samples of a file in one call of machine code, where the model allows it."""
 
 import ctypes
+from collections.abc import Sized
 from functools import cache
 
 import numpy as np
@@ -42,7 +43,7 @@ class Sprint:
         self.filter, self.bank = ukf, ukf.stepper.bank
         n, m, regions = len(ukf.mean), ukf.outputs, self.bank.solver.kernel.regions
         places = ukf.stepper.places([*ukf.unknowns, *stream.input_names])
-        given = {
+        given: dict[str, Sized] = {
             "drift": ukf.drift.diagonal(),
             "noise": noise,
             "places": places,

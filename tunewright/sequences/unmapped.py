@@ -18,7 +18,7 @@ INPUT_NOT_REPLAYED = Concern(
 
 _SAME_VALUE = 1e-3  # of the input's value; about what rounding it to three digits does
 _MOST_NOISE = 0.02  # of the input's value; a column that only scatters about it by less stays at it
-_ONLY_NOISE = 1.2  # times the scatter from row to row; more has a slow part, or an offset
+_ONLY_NOISE = 1.1  # times the scatter from row to row; more has a slow part, or an offset
 
 
 def unmapped_inputs(case: Case, plant: Plant, sequence: Sequence, plan: Plan) -> Iterator[Finding]:
@@ -59,7 +59,11 @@ def _stays_at(values: Array, value: float) -> bool:
     distance = np.sqrt(np.mean((values - value) ** 2))
     scatter = np.sqrt(np.mean(np.diff(values) ** 2) / 2) if len(values) > 1 else 0.0
     return bool(
-        distance <= max(_SAME_VALUE * abs(value), min(_MOST_NOISE * abs(value), _ONLY_NOISE * scatter))
+        distance
+        <= max(
+            _SAME_VALUE * abs(value),
+            min(_MOST_NOISE * abs(value), (_ONLY_NOISE + 2 / np.sqrt(len(values))) * scatter),
+        )
     )
 
 

@@ -4,20 +4,21 @@ import numpy as np
 import pytest
 
 import tunewright
+from engines.fir.conclusion import change_in_words
 from engines.fir.details import FirDetails
 from tests.support import REPLAY, write_case
 from tools import reactor
 from tunewright.case.rewriting import fresh_text
 
 
-def calibrate(folder, y_of, order=None, unit_gain=False, **settings):
+def calibrate(folder, y_of, order=None, unit_gain=False, out=None, **settings):
     rng = np.random.default_rng(0)
     u = rng.normal(size=3000)
     log = {"time": np.arange(3000), "u": u, "y": y_of(u**2, u) + 0.01 * rng.normal(size=3000)}
     output = {"data": "log", "column": "y", "unit_gain": unit_gain} | ({"order": order} if order else {})
     engine = {"name": "fir", "outputs": {"y": output}, "network": False, **settings}
     return tunewright.run(
-        write_case(folder, "y = u^2", [REPLAY], log=log, inputs={"u": 0.0}, engine=engine)
+        write_case(folder, "y = u^2", [REPLAY], log=log, inputs={"u": 0.0}, engine=engine), out=out
     ), log
 
 
@@ -48,6 +49,39 @@ def test_filters_that_fail_on_the_test_data_are_a_caution(tmp_path):
 
 def test_a_model_that_is_right_already_raises_no_alarm(tmp_path):
     assert calibrate(tmp_path, lambda m, u: m)[0].verdict == "good"
+
+
+@pytest.mark.parametrize(
+    ("y_of", "expected", "files"),
+    [
+        (lambda m, u: m, "model", []),
+        (lambda m, u: 2 + 1.3 * m, "affine", ["recommended.json", "calibration.json"]),
+        (lambda m, u: np.convolve(m, [0.6, 0.4])[:3000], "CFIR", None),
+        (lambda m, u: m + 0.3 * np.roll(u, 2), "PMFIR", ["calibration.json"]),
+    ],
+)
+def test_the_simplest_sufficient_correction_is_recommended_and_offered_first(tmp_path, y_of, expected, files):
+    result, log = calibrate(tmp_path, y_of, out=tmp_path / "run")
+    offered = [offer.changes[0][1] for offer in result.offers]
+    assert result.recommended == {"y": expected} and files in (None, [each[4:] for each in offered])
+    assert (expected if offered else "no calibration") in result.conclusion
+    more = {"calibration": offered[0]} if offered else {}
+    used = tunewright.simulate(write_case(tmp_path, "y = u^2", [REPLAY], log=log, inputs={"u": 0.0}, **more))
+    assert np.std((used.signals["y"] - log["y"])[2100:], mean=0) == pytest.approx(
+        result.rmse["y"][expected]["test"], rel=1e-6
+    )
+
+
+def test_changes_are_said_so_that_they_make_sense():
+    said = [change_in_words(1, after) for after in (0, 0.25, 0.7, 1, 1.3, 7.03)]
+    assert said == [
+        "over 100 times smaller",
+        "4 times smaller",
+        "30% smaller",
+        "about the same",
+        "30% larger",
+        "7 times larger",
+    ]
 
 
 def test_unit_gain_and_forgetting(tmp_path):
@@ -82,9 +116,7 @@ def test_section_5_of_the_paper(tmp_path):
         case(("train.csv", "test.csv"), reactor.fir_engine(test="other")), out=tmp_path / "run"
     )
     errors = result.rmse["T"]
-    assert [offer.changes for offer in result.offers] == [
-        [(("plant", "calibration"), "run/calibration.json")]
-    ]
+    assert result.offers[-1].changes == [(("plant", "calibration"), "run/calibration.json")]
     assert errors["PMFIR"]["test"] < 1.15 < 2 < errors["model"]["test"]
 
     saved = {"calibration": "run/calibration.json"}

@@ -46,6 +46,7 @@ def test_the_room_is_found_from_a_noisy_cup(tmp_path):
     result = tunewright.run(cup(tmp_path, {"adjust": "room", "min": 5, "max": 45}, coffee=noisy))
     assert late_error(result.signals["room"], ROOM) <= 1.5
     assert result.verdict == "good" and list(result.gains["room"]) == ["kp", "ti"]
+    assert f"room ended at {result.signals['room'][-1]:.4g}" in result.conclusion
 
 
 @pytest.mark.parametrize(("pace", "after"), [(None, 1), (5000, 20)])

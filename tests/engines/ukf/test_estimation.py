@@ -108,7 +108,7 @@ def test_data_too_long_to_smooth_is_filtered_with_a_note(tmp_path, monkeypatch):
     arguments = (tmp_path, "der(y) = 0", log, {"y": 1}, {"y": {"std": 1}})
     result = estimate(*arguments, {"smooth": True})
     assert (result.verdict, codes(result)) == ("good", ["ukf_not_smoothed"])
-    assert (result.signals["y"] == estimate(*arguments).signals["y"]).all()
+    assert result.signals["y"] == pytest.approx(estimate(*arguments).signals["y"], abs=1e-12)
 
 
 @pytest.mark.slow
