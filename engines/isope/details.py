@@ -22,4 +22,4 @@ class IsopeDetails(TypedDict):
     readings: dict[str, float]  # at the best set-points, in each signal's unit
     adapted: dict[str, float]  # the model's parameters as last fitted, in their own units
     path: list[dict[str, float]]  # the set-points of every visit from the start, in their own units
-    comparison: NotRequired[dict[str, MethodOutcome]]  # by method, with the setting `compare`
+    comparison: NotRequired[dict[str, MethodOutcome]]  # with `compare`; the paper's six run bare

@@ -62,6 +62,10 @@ class SteadyModel:
         self._near: Array | None = None
         self._rests: dict[bytes, Array] = {}
 
+    def forget(self) -> None:
+        """Go back to the parameters as written, for another run."""
+        self.adapted, self._near, self._rests = self.written, None, {}
+
     def _build(self) -> None:
         system, measured = self.source.system, self.settings.measured
         graph = build_graph(system, self.source.sample_time)

@@ -86,6 +86,13 @@ class Process:
         samples = self._wait()
         return reading_of(samples, self.now - self.plant.sample_time * np.arange(len(samples))[::-1])
 
+    def hold(self, setpoints: Mapping[str, float], samples: int) -> Array:
+        """One level of a test signal on a simulated plant, which counts as no change. Gives sample × signal."""
+        assert self.stepper and not self._live
+        self.stepper.set(setpoints)
+        self.standing |= setpoints
+        return np.array([self._sample() for _ in range(samples)])
+
     def _ask_for_reading(self, setpoints: Mapping[str, float], heading: str) -> Reading:
         settle, measured = self.settings.settle, self.settings.measured
         wait = f"wait {settle:g} {self.case.time_unit}" if settle else "let it settle"

@@ -5,6 +5,7 @@ import numpy as np
 from engines.isope.comparison import Attempt
 from engines.isope.details import IsopeDetails
 from engines.isope.model import NoSteadyState
+from engines.isope.paper.slopes import BARE
 from engines.isope.survey import Survey
 from tunewright.kit.cases import time_label
 from tunewright.kit.contract import Array, Chart, Series, Table
@@ -150,11 +151,20 @@ def comparison_table(attempts: dict[str, Attempt], setpoints: list[str]) -> Tabl
     """A row for each method, with a column for each of the `setpoints`."""
     blank = [None] * len(setpoints)
     rows: list[list[object]] = [
-        [method, *each.outcome.values(), *(each.setpoints or blank), each.stopped]
+        [method, _form(method), *each.outcome.values(), each.gain, *(each.setpoints or blank), each.stopped]
         for method, each in attempts.items()
     ]
-    columns = ["Method", "Objective", "Changes", "Training moves", *setpoints, "Stopped"]
-    return Table("Methods compared", columns, rows, "Changes include every probing move.")
+    columns = ["Method", "Form", "Objective", "Changes", "Training moves", "Gain K", *setpoints, "Stopped"]
+    note = (
+        "The paper's methods run bare, and end where their last move left the plant. Unless Relaxation is set, each "
+        "has the best of several gains K, and the runs that found it are not counted. Changes include every probing "
+        "move, but not the test signal that identification adds."
+    )
+    return Table("Methods compared", columns, rows, note)
+
+
+def _form(method: str) -> str:
+    return "the paper's" if method in BARE else "no modifier" if method == "two_step" else "improved"
 
 
 def comparison_chart(attempts: dict[str, Attempt]) -> Chart:

@@ -1,9 +1,10 @@
 """A whole run: one method on the plant, the others beside it if asked, and the result."""
 
-from engines.isope.comparison import compare
+from engines.isope.comparison import compare, summed_up
 from engines.isope.details import IsopeDetails
 from engines.isope.findings import SEQUENCES_UNUSED, judge
 from engines.isope.loop import most_changes, run_method
+from engines.isope.paper.slopes import BARE
 from engines.isope.report import (
     change_table,
     comparison_chart,
@@ -54,6 +55,8 @@ def _result(survey: Survey, stopped: str) -> Result:
     if survey.settings.compare and stopped != process.context.STOPPED:
         attempts = compare(survey, stopped)
         details["comparison"] = {method: each.outcome for method, each in attempts.items()}
+        if (method := survey.settings.derivatives) in BARE:
+            attempts[f"{method} (this run)"] = summed_up(survey, stopped)
         tables.insert(0, comparison_table(attempts, survey.model.names))
         charts.append(comparison_chart(attempts))
         offers.append(Offer("Stop comparing", [(_COMPARE, False)]))

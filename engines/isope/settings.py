@@ -56,7 +56,7 @@ class IsopeSettings(Settings):
         "regression", description="How the plant's slopes are found. regression copes best with noise."
     )
     approve: bool = Field(False, description="Ask before each change of set-points.")
-    compare: bool = Field(False, description="Also run every other method, on a simulated plant.")
+    compare: bool = Field(False, description="Also run the paper's methods, on a simulated plant.")
     limits: dict[str, Limit] = Field(
         {}, description="Limits on measured signals.", json_schema_extra=offers("signals")
     )
