@@ -1,6 +1,8 @@
-"""The isope engine's set-point changes and shortfall: python -m benchmarks.isope [CASE.toml]
+"""The isope engine's set-point changes and shortfall: python -m benchmarks.isope [CASE.toml [K] | methods | logbook]
 
-With a case, it prints that case's comparison of the methods. Without, it runs the default method on the
+With a case, it prints that case's comparison of the methods, at the relaxation gain K if one is given. `methods`
+compares them on random reactors. `logbook` runs manual trials with slips that are corrected later. With nothing,
+it runs the default method on the
 Williams-Otto reactor from random starts, and judges it by a steady state that is solved here.
 It does likewise on random reactors whose optimum lies on a narrow ridge.
 """
@@ -18,10 +20,16 @@ from scipy.optimize import fsolve, minimize
 import tunewright
 from benchmarks.common import print_table
 from tunewright.base.arrays import Array
+from tunewright.base.questions import Question
+from tunewright.engine.asking import proposal_in
+from tunewright.engine.steering import Steering
+from tunewright.runs.listing import read_run
+from tunewright.runs.runner import execute
 
 REACTOR = Path(__file__).parents[1] / "resources" / "examples" / "rto-williams-otto.toml"
 PROFIT = "profit = (1143.38*xP + 25.92*xE)*(1.8275 + FB) - 76.23*1.8275 - 114.34*FB"
 STARTS, RIDGES = 8, 40
+COMPARED, BY_HAND = range(100, 106), range(100, 112)  # seeds
 
 
 def true_reactor(feed: float, temperature: float) -> tuple[float, float]:
@@ -86,8 +94,8 @@ def reactor_row(is_mechanistic: bool, is_limited: bool, is_noisy: bool) -> list[
     ]
 
 
-def ridge_run(seed: int, is_mechanistic: bool) -> tuple[int, float]:
-    """A → B → C in a stirred tank with random kinetics. The changes, and the % of the possible gain left."""
+def ridge_case(seed: int, is_mechanistic: bool) -> tuple[dict[str, Any], Any, Any]:
+    """A → B → C in a stirred tank with random kinetics. The case, its true profit, and the % of the possible gain left."""
     rng = np.random.default_rng(seed)
     k1, k2, e1, e2, price, *start = rng.uniform(
         [0.5, 0.05, 4000, 8000, 0.38, 0.2, 325], [2, 0.4, 7000, 12000, 0.55, 2.5, 385]
@@ -111,10 +119,83 @@ der(B) = r1 - F*B - {k2}*exp({e2}*(1/350 - 1/T))*B
         "variables": {"F": {"min": 0.1, "max": 3}, "T": {"min": 320, "max": 390}},
         "engine": {"name": "isope", "maximise": "J", "measured": ["J"], "adapt": ["c"], "settle": 150},
     }
-    result = run_case(case)
     best = profit(*np.meshgrid(np.linspace(0.1, 3, 600), np.linspace(320, 390, 600))).max()
-    left = (best - profit(result.parameters["F"], result.parameters["T"])) / max(best - profit(*start), 0.05)
-    return result.setpoint_changes, 100 * float(left)
+    return case, profit, lambda *x: 100 * float(best - profit(*x)) / max(best - profit(*start), 0.05)
+
+
+def ridge_run(seed: int, is_mechanistic: bool) -> tuple[int, float]:
+    case, _, left = ridge_case(seed, is_mechanistic)
+    result = run_case(case)
+    return result.setpoint_changes, left(*result.parameters.values())
+
+
+def spread(values: Any, form: str = "g") -> str:
+    return f"{np.median(values):{form}} / {np.max(values):{form}}"
+
+
+def method_rows(noise: float) -> list[list[object]]:
+    found: dict[str, list[tuple[int, float]]] = {}
+    for seed in COMPARED:
+        case, _, left = ridge_case(seed, is_mechanistic=True)
+        case["engine"] |= {"compare": True, "noise": {"J": noise}}
+        table = run_case(case, seed).tables[0]
+        for row in (dict(zip(table.columns, each, strict=True)) for each in table.rows):
+            runs = found.setdefault(row["Method"], [])
+            runs += [(row["Changes"], left(row["F"], row["T"]))] if row["Changes"] is not None else []
+    return [
+        [
+            method,
+            noise,
+            spread([n for n, _ in runs]),
+            spread([gap for _, gap in runs], ".1f"),
+            len(COMPARED) - len(runs),
+        ]
+        for method, runs in found.items()
+    ]
+
+
+def by_hand(seed: int, engine: str, is_messy: bool) -> tuple[float, int]:
+    """The % of the gain left, and how many outcomes ended up with settings other than their own.
+
+    A messy person rounds every setting, and types one early result wrong, which is corrected three trials later.
+    """
+    case, profit, left = ridge_case(seed, is_mechanistic=False)
+    case["plant"] = {"kind": "manual", "inputs": case["plant"]["inputs"], "outputs": ["J"]}
+    sign = 1 if engine == "isope" else -1
+    if engine != "isope":
+        del case["model"]
+        case |= {"engine": {"name": engine, "budget": 36}, "measures": {"J": {"kind": "value"}}}
+    slip, made = int(np.random.default_rng(seed).integers(1, 6)), list[dict[str, float]]()
+    to_correct = [slip] * is_messy
+
+    def answer(question: Question) -> dict[str, Any]:
+        if to_correct and len(made) == slip + 3:
+            return {"corrects": to_correct.pop(), "numbers": {"J": sign * profit(*made[slip - 1].values())}}
+        flow, temperature = proposal_in(question).values()
+        made.append(
+            {"F": round(flow, 2), "T": round(2 * temperature) / 2} if is_messy else proposal_in(question)
+        )
+        return {
+            "settings": made[-1],
+            "numbers": {"J": sign * (profit(*made[-1].values()) + (len(made) in to_correct))},
+        }
+
+    steering = Steering()
+    steering.is_attended, steering.ask = True, answer  # type: ignore[method-assign]
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "case.toml").write_text(tomlkit.dumps(case), encoding="utf-8")
+        result = execute(tunewright.load(path), out=Path(folder) / "run", steering=steering)
+        trials = read_run(Path(folder) / "run").logbook
+    astray = sum(
+        each["settings"] != used or each["numbers"]["J"] != sign * profit(*used.values())
+        for each, used in zip(trials, made, strict=True)
+    )
+    return left(*result.parameters.values()), astray
+
+
+def logbook_row(engine: str) -> list[object]:
+    tidy, messy = (np.array([by_hand(seed, engine, each) for seed in BY_HAND]) for each in (False, True))
+    return [engine, spread(tidy[:, 0], ".1f"), spread(messy[:, 0], ".1f"), int(messy[:, 1].sum())]
 
 
 def ridge_row(is_mechanistic: bool) -> list[object]:
@@ -128,9 +209,16 @@ def ridge_row(is_mechanistic: bool) -> list[object]:
 
 
 def main() -> None:
-    if len(sys.argv) > 1:
+    if sys.argv[1:] == ["methods"]:
+        print_table(
+            ["Method", "Noise", "Changes", "Gain left, %", "Failed"], method_rows(0.0) + method_rows(0.002)
+        )
+    elif sys.argv[1:] == ["logbook"]:
+        header = ["Engine", "Gain left, %: tidy", "Messy", "Outcomes astray"]
+        print_table(header, [logbook_row(engine) for engine in ("simplex", "irt", "isope")])
+    elif len(sys.argv) > 1:
         case = tomlkit.parse(Path(sys.argv[1]).read_text(encoding="utf-8")).unwrap()
-        case["engine"]["compare"] = True
+        case["engine"] |= {"compare": True} | {"relaxation": float(gain) for gain in sys.argv[2:]}
         table = run_case(case).tables[0]
         print_table(
             table.columns, [[f"{c:.6g}" if isinstance(c, float) else c for c in r] for r in table.rows]

@@ -96,7 +96,11 @@ class ClassicSearch(Search):
         return point
 
     def sample(self, points: list[Array]) -> tuple[Array, Array]:
-        sound = [(p, e) for p, e in zip(points, self.evaluate(points), strict=True) if not e.failure]
+        sound = [
+            (self.reached(p, e), e)
+            for p, e in zip(points, self.evaluate(points), strict=True)
+            if not e.failure
+        ]
         x = np.array([point for point, _ in sound]).reshape(-1, len(self.space))
         y = np.array([list(evaluation.measures.values()) for _, evaluation in sound]).reshape(
             -1, len(self.names)

@@ -61,6 +61,13 @@ class Search:
         seeds = None if self.same_noise else self.context.fresh_seeds(len(points))
         return self.context.evaluate([self.space.parameters(point) for point in points], seeds)
 
+    def reached(self, point: Array, evaluation: Evaluation) -> Array:
+        """`point`, unless the person who ran the trial used other settings."""
+        is_elsewhere = self.context.evaluator.is_real and evaluation.parameters != self.space.parameters(
+            point
+        )
+        return self.space.point(evaluation.parameters) if is_elsewhere else point
+
     def fold(self, point: Array) -> Array:
         """Mirror a sample that falls outside the bounds back in, which keeps its distance."""
         space = self.space

@@ -13,6 +13,7 @@ _PROBE_SHARE = 1e-3  # of the steps being taken
 _WIDE_SHARE, _WIDEST_PROBE = 0.3, 0.1
 _PROBE_TRIES = (1, -1, 0.01, -0.01)  # if a sample fails: the other side, then closer
 _FEWEST_REFRESHED, _REFRESH_ROUNDS = 4, 10  # a refresh probes a tenth of the variables, and at least four
+_LEAST_SPAN = 0.05  # of the longest; probes that were made almost in line show nothing across it
 _NO_STEP = 1e-12  # lets staleness alone decide what to probe, before any step is made
 
 _SMALL_VALUE_REACH = 3  # a variable that has shrunk may still move this many times its value
@@ -78,11 +79,11 @@ class ProbingSearch(Search):
         sizes = np.maximum(size * self.reach, space.least_steps(centre))
         # Towards the wider side, or on along the last step, which makes a secant the more useful.
         signs = np.where(self.last_step < 0, -1.0, 1.0)
-        probed = variables
+        probed, made = variables, list[tuple[Array, Evaluation]]()
         for factor in _PROBE_TRIES:
             points = [self.neighbour(i, factor * signs[i] * sizes[i]) for i in variables]
             moved = [(i, point) for i, point in zip(variables, points, strict=True) if point[i] != centre[i]]
-            samples = zip(moved, self.evaluate([point for _, point in moved]), strict=True)
+            samples = list(zip(moved, self.evaluate([point for _, point in moved]), strict=True))
             if sound := {
                 i: (point[i] - centre[i], sample) for (i, point), sample in samples if not sample.failure
             }:
@@ -91,12 +92,24 @@ class ProbingSearch(Search):
                     (each.cost - self.current.cost) / distance for distance, each in sound.values()
                 ]
                 self.model.take_slopes(list(sound), *zip(*sound.values(), strict=True))
+                made += [(point, sample) for (_, point), sample in samples if not sample.failure]
         for part, _ in self.model.beside(self.current) if len(variables) else ():
             part.slopes[:, variables] = 0
+        self.allow_for_other_settings(made)
         self.staleness[probed], self.probe_sizes[probed] = 0, size  # only now, as Stop may come at any sample
         if self.is_fresh:
             self.learn_curvature()
             self.narrow()
+
+    def allow_for_other_settings(self, probes: list[tuple[Array, Evaluation]]) -> None:
+        """If a person made the probes elsewhere, the least change of the slopes that explains them there."""
+        if all(self.reached(point, sample) is point for point, sample in probes):
+            return
+        steps = np.array([self.reached(*each) - self.centre for each in probes]).T
+        inverse = np.linalg.pinv(steps / self.reach[:, None], rcond=_LEAST_SPAN) / self.reach
+        for pairs in zip(*(self.model.beside(sample) for _, sample in probes), strict=True):
+            part, changes = pairs[0][0], np.array([terms - part.terms for part, terms in pairs]).T
+            part.slopes += (changes - part.slopes @ steps) @ inverse
 
     def narrow(self) -> None:
         """Shorten the reach of a linear variable that has shrunk far below its start and become touchy."""

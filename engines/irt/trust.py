@@ -121,8 +121,9 @@ class TrustSearch(ProbingSearch):
 
     def try_step(self, point: Array, size: float, is_fresh: bool) -> float:
         """Simulate `point`, learn from it, and move there if it is better. Gives the gain."""
-        step = point - self.centre
         (trial,) = self.evaluate([point])
+        if not (step := self.reached(point, trial) - self.centre).any():
+            return 0.0
         gain = -math.inf if trial.failure else self.merit(self.current.levels) - self.merit(trial.levels)
         if abs(gain) < size:
             self.forecasts.append((self.model.predict(step), trial.measures))

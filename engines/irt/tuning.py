@@ -91,7 +91,8 @@ class Tuning:
     def run(self) -> Result:
         context, space = self.context, self.space
         start = first_evaluation(context, space)
-        self.start, context.weights = start, self.weights(start)
+        first = context.first if context.trials_made and context.first and context.first.measures else start
+        self.start, context.weights = start, self.weights(first)
         context.iteration(start)
         if not len(space):
             return context.result("the bounds leave no variable room to move")
@@ -317,6 +318,8 @@ class Tuning:
 
     def probe_answer(self, search: Search, answer: Evaluation) -> TrustSearch | None:
         """A search whose slopes are those at the answer, as exact as the plant allows."""
+        if self.context.trials_made and isinstance(search, TrustSearch) and np.isinf(search.staleness).any():
+            return None  # it began again with too few trials left to find any slopes
         if not isinstance(search, TrustSearch) or search.current.guards.keys() != answer.guards.keys():
             search = TrustSearch(self.context, self.space, answer, search.goal, self.tolerance)
         elif not self.context.evaluator.is_cheap and not self.context.evaluator.is_fit:

@@ -67,9 +67,8 @@ def _bare(chosen: Survey, problem: Problem, method: str) -> Attempt:
             continue
         if best is None or _is_better(ending, best, chosen):
             best = ending
-        elif not best.excess and chosen.model.sign * (best.objective - chosen.visits[0].objective) < 0:
-            if _has_settled(best) or _is_creeping(ending):
-                break
+        elif _has_gained(best) and (_has_settled(best) or _is_creeping(ending)):
+            break
     assert best
     rig = best.rig
     return Attempt(
@@ -81,6 +80,10 @@ def _bare(chosen: Survey, problem: Problem, method: str) -> Attempt:
         rig.objectives[rig.training_moves :],
         best.gain,
     )
+
+
+def _has_gained(ending: Ending) -> bool:
+    return not ending.excess and ending.rig.model.sign * (ending.objective - ending.rig.objectives[0]) < 0
 
 
 def _has_settled(ending: Ending) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from engines.isope.conclusion import so_far
 from engines.isope.estimators import CONDITION
 from engines.isope.findings import CHANGES_SPENT, MODEL_SLOPES, SLOPES_UNCERTAIN, UNSOLVED
 from engines.isope.problem import Correction
@@ -75,11 +76,12 @@ class Loop:
     def run(self) -> str:
         """Leaves the plant at the best set-points, and says why it ended."""
         model, standing = self.survey.model, self.survey.process.start
-        start = (np.array([standing[name] for name in model.names]) - model.lower) / model.span
+        start = model.point(standing)
         if ((start < 0) | (start > 1)).any():
             raise RunError("The plant stands outside the bounds of its variables. Nothing was written.")
         model.outputs(start)  # a model with no steady state fails before the plant is waited for
-        self._visit(start, "the start")
+        for setpoints, purpose in self.context.trials_made or [(standing, "the start")]:
+            self._visit(model.point(setpoints), purpose)
         try:
             stopped = self._two_step() if self.method == "two_step" else self._iterate()
         except OutOfChanges:
@@ -97,8 +99,14 @@ class Loop:
         return self.survey.visits[-1].x
 
     def _visit(self, x: Array, purpose: str) -> None:
-        survey = self.survey
-        survey.add(x, survey.process.apply(survey.model.setpoints(x), purpose), purpose)
+        survey, process = self.survey, self.survey.process
+        reading = process.apply(
+            survey.model.setpoints(x), purpose, so_far(survey) if process.kind.is_asked else ""
+        )
+        used = survey.model.point(process.standing)
+        is_other = np.abs(used - x) > _SAME_POINT
+        survey.is_off_plan |= bool(is_other.any())
+        survey.add(np.where(is_other, used, x), reading, purpose)
         self.report(survey)
 
     def _strides(self, a: Array, b: Array) -> int:
@@ -132,6 +140,8 @@ class Loop:
         """Walk a Latin hypercube, nearest point first, stopping short of where a limit is expected."""
         survey = self.survey
         count = self.settings.training_moves or _TRAINING_A_VARIABLE * survey.n
+        if (count := count - survey.training_moves) < 1:
+            return
         left = list(np.array([self.rng.permutation(count) + 0.5 for _ in range(survey.n)]).T / count)
         while left:
             here = self._here
@@ -174,6 +184,7 @@ class Loop:
     def _two_step(self) -> str:
         """Fit and optimise in turn, with no modifier."""
         survey = self.survey
+        survey.recentre(len(survey.visits) - 1)
         while True:
             c = survey.regressed()
             x, _ = self._propose(replace(c, slopes=0 * c.slopes, curvature=0 * c.curvature), _MOST_RADIUS)
@@ -190,7 +201,7 @@ class Loop:
         survey, is_differencing = self.survey, self.method == "finite_differences"
         if self.method == "neural_network":
             self._train()
-        elif not is_differencing:
+        elif not is_differencing and len(survey.visits) <= survey.n:
             self._probe(self.settings.probe, is_chained=True)
         survey.recentre(int(np.argmin(survey.merits())))
         probed, idle_checks = -1, 0

@@ -1,6 +1,6 @@
 """The model at steady state, over set-points scaled to run from 0 to 1 between their bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import casadi as ca
@@ -104,6 +104,10 @@ class SteadyModel:
         """`x` by name, in the case's units."""
         values = np.clip(self.lower + self.span * x, self.lower, self.upper)
         return dict(zip(self.names, values.tolist(), strict=True))
+
+    def point(self, setpoints: Mapping[str, float]) -> Array:
+        """The reverse of `setpoints`."""
+        return np.asarray((np.array([setpoints[name] for name in self.names]) - self.lower) / self.span)
 
     def rest(self, x: Array, adapted: Array | None = None) -> Array:
         """The steady state that the model runs to from the last one fitted, or else from its start."""

@@ -1,12 +1,13 @@
 """All that the engine may do to the plant: apply set-points, wait, and read the measured signals."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from engines.isope.readings import FEWEST_SAMPLES, Reading, is_steady, reading_of, without_gaps
 from engines.isope.settings import IsopeSettings
-from tunewright.kit.contract import Array, Case, Context, Question, RunError, Table, require_plant
+from tunewright.kit.contract import Array, Case, Context, Question, RunError, Table, Trial, require_plant
 from tunewright.kit.plants import LiveStepper, Stepper, kind_of, open_stepper
 
 FINISH = "Finish here"
@@ -29,6 +30,7 @@ class Process:
         now: The time since then, in the case's unit.
         changes: How many have been made; -1 until the start is read.
         unsettled: After how many of them the readings were still moving.
+        is_waiting: For a person's readings. The run's conclusion is then the trial to make.
     """
 
     def __init__(self, case: Case, settings: IsopeSettings, context: Context) -> None:
@@ -39,7 +41,7 @@ class Process:
         self.start, self.now, self.changes, self.unsettled = case.start_values, 0.0, -1, 0
         self.stepper: Stepper | None = None
         self._live: LiveStepper | None = None
-        self._waited = 0
+        self._waited, self.is_waiting = 0, False
         if self.kind.is_live:
             # Stored approvals were given to other moves, and must not be applied to new ones.
             if settings.approve and not context.asks_afresh:
@@ -57,16 +59,22 @@ class Process:
         if self.stepper:
             self.stepper.close()
 
-    def _ask(self, text: str, setpoints: Mapping[str, float], numbers: tuple[str, ...]) -> dict[str, float]:
+    def _ask(self, text: str, setpoints: Mapping[str, float], trial: Trial | None = None) -> dict[str, Any]:
+        numbers = tuple(self.settings.measured) if trial else ()
         rows = [[n, value, self.standing[n], self.case.units.get(n, "")] for n, value in setpoints.items()]
         table = Table("", ["Set-point", "Value", "Now", "Unit"], rows)
-        answer = self.context.ask(Question(text, table, numbers, ("Enter" if numbers else "Apply", FINISH)))
+        answer = self.context.ask(
+            Question(text, table, numbers, ("Enter" if numbers else "Apply", FINISH), trial=trial)
+        )
+        self.is_waiting = False
         if answer["choice"] == FINISH:
             raise Declined
-        return dict(answer.get("numbers", {}))
+        return answer
 
-    def apply(self, setpoints: Mapping[str, float], purpose: str) -> Reading:
+    def apply(self, setpoints: Mapping[str, float], purpose: str, so_far: str = "") -> Reading:
         """Change the set-points, wait, and read. The first call reads the plant where it stands.
+
+        Afterwards `standing` has the set-points really used, which a person may have chosen otherwise.
 
         Raises:
             Declined: If the user will not make the move.
@@ -74,10 +82,10 @@ class Process:
         """
         heading = f"Change {self.changes + 1}, {purpose}" if self.changes >= 0 else "The start"
         if self.stepper is None:
-            return self._ask_for_reading(setpoints, heading)
+            return self._ask_for_reading(setpoints, heading, Trial(purpose, so_far))
         if self.changes >= 0:
             if self.settings.approve:
-                self._ask(f"{heading}: apply these set-points?", setpoints, ())
+                self._ask(f"{heading}: apply these set-points?", setpoints)
             self.stepper.set(setpoints)
         self.changes += 1
         self.standing |= setpoints
@@ -93,16 +101,17 @@ class Process:
         self.standing |= setpoints
         return np.array([self._sample() for _ in range(samples)])
 
-    def _ask_for_reading(self, setpoints: Mapping[str, float], heading: str) -> Reading:
+    def _ask_for_reading(self, setpoints: Mapping[str, float], heading: str, trial: Trial) -> Reading:
         settle, measured = self.settings.settle, self.settings.measured
         wait = f"wait {settle:g} {self.case.time_unit}" if settle else "let it settle"
         text = f"{heading}: run the plant at these set-points, {wait}, and enter the readings."
-        numbers = self._ask(text, setpoints, tuple(measured))
-        values = np.array([float(numbers[name]) for name in measured])
+        self.is_waiting = True
+        answer = self._ask(text, setpoints, trial)
+        values = np.array([float(answer["numbers"][name]) for name in measured])
         if not np.isfinite(values).all():
             raise RunError("Every reading must be a finite number.")
         self.changes, self.now = self.changes + 1, self.now + (settle or 1)
-        self.standing |= setpoints
+        self.standing |= answer["settings"]
         return Reading(values, self.noise, np.array([self.now]), values[None])
 
     def _sample(self) -> Array:

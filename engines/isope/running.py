@@ -1,6 +1,7 @@
 """A whole run: one method on the plant, the others beside it if asked, and the result."""
 
 from engines.isope.comparison import compare, summed_up
+from engines.isope.conclusion import conclude
 from engines.isope.details import IsopeDetails
 from engines.isope.findings import SEQUENCES_UNUSED, judge
 from engines.isope.loop import most_changes, run_method
@@ -62,6 +63,8 @@ def _result(survey: Survey, stopped: str) -> Result:
         offers.append(Offer("Stop comparing", [(_COMPARE, False)]))
     elif not process.kind.is_real:
         offers.append(Offer("Compare", [(_COMPARE, True)], runs=True))
+    findings, context = judge(survey, readings), process.context
+    conclusion = conclude(survey, details, [*findings, *context.findings], stopped == context.STOPPED)
     return Result(
         stopped,
         process.start | survey.model.setpoints(survey.x),
@@ -71,7 +74,8 @@ def _result(survey: Survey, stopped: str) -> Result:
         charts=charts,
         tables=tables,
         offers=offers,
-        findings=judge(survey, readings),
+        findings=findings,
+        conclusion="" if process.is_waiting else conclusion,
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from engines.isope.estimators import ESTIMATORS, Evidence
+from engines.isope.estimators import ESTIMATORS, Evidence, dual, finite_differences
 from engines.isope.model import SteadyModel
 from engines.isope.problem import Correction, Problem
 from engines.isope.process import Process
@@ -68,6 +68,7 @@ class Survey:
         self.visits: list[Visit] = []
         self.modifiers: list[Modifier] = []
         self.centre, self.training_moves = 0, 0
+        self.is_off_plan = False  # a person has used other set-points than those asked for
 
     @property
     def changes(self) -> int:
@@ -149,6 +150,8 @@ class Survey:
         correction = self.regressed()
         if (estimator := ESTIMATORS.get(self.settings.derivatives)) is None:
             return correction
+        if self.is_off_plan and estimator is finite_differences:
+            estimator = dual  # the same plane, but its probes need not move one set-point alone
         bend = replace(correction, slopes=0 * correction.slopes)
         known = self.modelled + [bend.at(x) for x in self.points]
         evidence = Evidence(

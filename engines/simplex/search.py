@@ -41,6 +41,10 @@ class SimplexSearch:
         self.case, self.settings, self.context, self.space = case, settings, context, Space(case)
         self.known: dict[tuple[float, ...], Evaluation] = {}
         self.history: list[Trial] = []
+        self.is_asked, self.before = (
+            bool(case.plant and kind_of(case.plant).is_asked),
+            context.simulations or 1,
+        )
         self.sizes: list[tuple[int, float]] = []
         size = settings.size or (
             _MODEL_SIZE if case.plant and not kind_of(case.plant).is_real else _REAL_SIZE
@@ -55,8 +59,21 @@ class SimplexSearch:
         for key, evaluation in zip(new, self.context.evaluate(list(new.values())), strict=True):
             self.known[key] = evaluation
             cost = None if evaluation.failure else evaluation.cost
-            self.history.append(Trial(len(self.history) + 2, move, cost, key))
-        return [self.context.rank(self.known[tuple(values.values())]) for values in sets]
+            used = tuple(evaluation.parameters.values())
+            self.history.append(Trial(self.before + len(self.history) + 1, move, cost, used))
+        found = [self.known[tuple(values.values())] for values in sets]
+        for point, values, evaluation in zip(points, sets, found, strict=True):
+            if (
+                self.is_asked and evaluation.parameters != values
+            ):  # the vertex goes where the trial was really made
+                point[:] = self.remember(evaluation)
+        return [self.context.rank(evaluation) for evaluation in found]
+
+    def remember(self, trial: Evaluation) -> Array:
+        """The point of a trial made by hand, which is then not asked for again."""
+        point = self.space.point(trial.parameters)
+        self.known[tuple(self.space.parameters(point).values())] = trial
+        return point
 
     def around(self, centre: Array, steps: Array, signs: Array) -> Array:
         """A step along each variable, the other way where a bound leaves more room there."""
@@ -134,6 +151,8 @@ class SimplexSearch:
         context = self.context
         start = first_evaluation(context, self.space)
         self.known[tuple(start.parameters.values())] = start
+        if self.is_asked:
+            self.remember(start)
         context.iteration(start)
         try:
             with context.keeping_back(checks_needed(context)):

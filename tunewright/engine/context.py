@@ -64,12 +64,12 @@ class Context:
     ) -> None:
         self.case, self.seed, self.rng = case, seed, np.random.default_rng(seed)
         self._steering, self._listener, self._journal = steering or Steering(), listener, journal
-        self._asker = Asker(self._steering, journal, self._emit)
+        self._asker = Asker(case, self._steering, journal, self._emit)
         access = Access(self._steering.cancel, workers, log=self.log)
         self._plant = PlantAccess(case, access, self.ask, self.warn, self.folder)
         self._trials = Trials(case, budget, self._plant.evaluator, journal, self._counted)
         self._display = Display(case, self._emit)
-        self._weighting = LiveWeights(self._steering, journal, self.log)
+        self._weighting = LiveWeights(self._steering, journal, self.log, self._asker.restart["decisions"])
         self._findings: list[Finding] = []
         self._standing: Evaluation | None = None
         self._drawn_at: dict[str, float] | None = None
@@ -329,6 +329,14 @@ class Context:
             Exception: If nobody is there to answer. Let that pass, and the run ends, waiting to be resumed.
         """
         return self._asker.ask(question, read)
+
+    @property
+    def trials_made(self) -> list[tuple[dict[str, float], str]]:
+        """The settings proposed for each trial, and its purpose, if a corrected logbook has made the engine begin again.
+
+        An engine that asks for trials itself must ask for these first. A search finds them counted, and `best` set.
+        """
+        return self._asker.made
 
     @property
     def asks_afresh(self) -> bool:

@@ -9,10 +9,18 @@ from tunewright.measures.evaluation import Evaluation
 
 
 class LiveWeights:
-    def __init__(self, steering: Steering, journal: Journal | None, log: Callable[[str], None]) -> None:
+    def __init__(
+        self, steering: Steering, journal: Journal | None, log: Callable[[str], None], since: int
+    ) -> None:
+        """The decisions before `since` are from before the search began again, and only their last weights hold."""
         self._steering, self._journal, self._log = steering, journal, log
         past = journal.decisions() if journal else []
-        self._past = {each["iteration"]: each["weights"] for each in past if each["kind"] == "live weights"}
+        earlier = [each["weights"] for each in past[:since] if each["kind"] == "live weights"]
+        self.carried: dict[str, float] = earlier[-1] if earlier else {}
+        self._past = {1: self.carried} if earlier else {}
+        self._past |= {
+            each["iteration"]: each["weights"] for each in past[since:] if each["kind"] == "live weights"
+        }
 
     def after(self, iteration: int, trials: Trials, standing: Evaluation) -> dict[str, float]:
         """The weights with which to go on after this iteration."""

@@ -40,7 +40,7 @@ class Trials:
         self.best: Evaluation | None = None
         self.last_failure, self.work = "", 0.0
         self.stored = journal.last_evaluation() if journal else 0
-        self.owed: tuple[Values, int] | None = None  # a trial after the stored ones, whose outcome is in hand
+        self._is_asked = case.plant is not None and kind_of(case.plant).is_asked
         self._taken_over: dict[tuple[Any, ...], Evaluation] = {}
 
     @property
@@ -67,9 +67,15 @@ class Trials:
             raise BudgetSpent
         return [evaluation or next(made) for evaluation in known]
 
+    def take_in(self, proposals: Sequence[Values], seed: int) -> None:
+        """Count the logbook's trials before a search begins again. It is spared any of them that it asks for."""
+        for values in proposals:
+            (evaluation,) = self._make([values], [seed])
+            self._taken_over[_key(evaluation.parameters, seed)] = evaluation
+
     def _row(self, number: int) -> dict[str, Any] | None:
-        if self.owed and number == self.stored + 1:
-            return {"parameters": self.owed[0], "seed": self.owed[1], "failure": "", "signals": None}
+        if self._is_asked:
+            return None  # an engineer's trials are asked for again, and come from the logbook
         return self._journal.evaluation(number) if self._journal and number <= self.stored else None
 
     def _leaves_the_stored_path(self, sets: Sequence[Values], seeds: Sequence[int]) -> bool:
@@ -84,7 +90,7 @@ class Trials:
         assert self._journal
         # Where this ended is stored, so that resuming again follows the same path.
         detours = self._journal.get("detours", {})
-        last = detours.setdefault(str(self.simulations), self.stored + bool(self.owed))
+        last = detours.setdefault(str(self.simulations), self.stored)
         self._journal.set(detours=detours)
         for number in range(self.simulations + 1, last + 1):
             if row := self._row(number):
@@ -100,14 +106,16 @@ class Trials:
         def keep(i: int, evaluation: Evaluation) -> None:
             if self._journal:
                 self._journal.add_evaluation(first + new[i], evaluation, evaluator.pack(evaluation))
+                if self._is_asked and first + new[i] <= self.stored:
+                    self._journal.amend_evaluation(first + new[i], evaluation)
 
         with closing(evaluator.evaluate([sets[i] for i in new], [seeds[i] for i in new], keep)) as made:  # type: ignore[type-var]
             return [self._count(evaluation or next(made)) for evaluation in stored]
 
     def _restore(self, number: int, values: Values, seed: int) -> Evaluation | None:
         """From the run that is being resumed. None if it has to be made, or is quicker made than stored."""
-        if not (row := self._row(number)) or kind_of(self._evaluator().plant).is_asked:
-            return None  # an engineer's stored answers are asked for again, in order
+        if not (row := self._row(number)):
+            return None
         if row["failure"]:
             return Evaluation(dict(values), seed, failure=row["failure"])
         return self._evaluator().unpack(values, seed, row["signals"]) if row["signals"] else None

@@ -5,7 +5,7 @@ from tunewright.base.cancelling import CancelFlag
 from tunewright.base.charts import Chart, Series, Table
 from tunewright.base.errors import Cancelled, CaseError, RunError, suggest
 from tunewright.base.findings import Concern, Finding
-from tunewright.base.questions import Question
+from tunewright.base.questions import Question, Trial
 from tunewright.base.sections import NotNegative, Positive, Section, advanced, offers
 from tunewright.case.checks import require, require_plant
 from tunewright.case.schema import Case, Column, Plant
@@ -45,6 +45,7 @@ __all__ = [
     "Series",
     "Settings",
     "Table",
+    "Trial",
     "advanced",
     "offers",
     "require",

@@ -1,7 +1,6 @@
 """A plant that the engineer runs: the engine proposes settings, and waits to be told how they did."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from tunewright.base.charts import Table
 from tunewright.base.errors import CaseError
-from tunewright.base.questions import Question
+from tunewright.base.questions import Question, Trial
 from tunewright.case.schema import Case
 from tunewright.data.opening import open_data
 from tunewright.data.preparing import held_at
@@ -20,9 +19,9 @@ from tunewright.measures.pairing import Gauge
 from tunewright.plants.interface import Trace
 from tunewright.sequences.plan import Plan
 
-FAILED_CYCLE = "The cycle failed"
+ENTER, FAILED_CYCLE = "Enter", "The cycle failed"
 _PROBES = (0.15, 0.15)  # anything less would be lost in a real plant's noise
-Ask = Callable[[Question, Callable[[Path], dict[str, float]]], dict[str, Any]]
+Ask = Callable[[Question, Callable[..., dict[str, float]]], dict[str, Any]]
 
 
 class ManualEvaluator(Evaluator):
@@ -45,16 +44,16 @@ class ManualEvaluator(Evaluator):
             )
             table, names = Table("", ["Setting", "Value", "Unit"], rows), tuple(self.case.measures)
             answer = self._ask(
-                Question(text, table, names, ("Enter", FAILED_CYCLE), True),
-                partial(self.measure, values=values),
+                Question(text, table, names, (ENTER, FAILED_CYCLE), True, Trial()), self.measure
             )
+            used = dict(answer["settings"])
             if answer["choice"] == FAILED_CYCLE:
-                evaluation = Evaluation(dict(values), seed, failure="the cycle failed")
+                evaluation = Evaluation(used, seed, failure="the cycle failed")
             else:
                 measures = {name: float(answer["numbers"][name]) for name in names}
                 errors = {name: np.array([value]) for name, value in measures.items()}
                 evaluation = Evaluation(
-                    dict(values), seed, measures, weighted_cost(measures, self.case.weights), errors
+                    used, seed, measures, weighted_cost(measures, self.case.weights), errors
                 )
             if finished:
                 finished(i, evaluation)

@@ -10,6 +10,7 @@ from tunewright.base.charts import Table, number_text
 from tunewright.case.edits import flatten
 from tunewright.case.loading import parse_case
 from tunewright.data.dataset import Dataset
+from tunewright.engine.logbook import logbook_table
 from tunewright.engine.results import Result
 from tunewright.measures.kinds import unit_of
 from tunewright.runs.listing import StoredRun
@@ -80,6 +81,7 @@ def run_tables(run: StoredRun) -> list[Table]:
     if run.result is None:
         return []
     tables = result_tables(run.result, run.facts["case"]) + run.result.tables
+    tables += [logbook_table(run.logbook)] if run.logbook else []
     if not run.accepted:
         return tables + decision_tables(run.decisions)
     chosen = result_tables(run.accepted, run.facts["case"]) + run.accepted.tables

@@ -8,6 +8,7 @@ from typing import Any
 from tunewright.base.charts import Chart, number_text
 from tunewright.base.errors import CaseError, RunError
 from tunewright.engine.hosting import is_unfinished
+from tunewright.engine.logbook import Entry, stored_answers, trials_in
 from tunewright.engine.results import Result
 from tunewright.runs.store import FILE_NAME, RunStore
 
@@ -35,6 +36,7 @@ class StoredRun:
     accepted: Result | None = None
     decisions: Sequence[dict[str, Any]] = ()
     failures: Sequence[dict[str, Any]] = ()
+    logbook: Sequence[Entry] = ()
 
     @property
     def answer(self) -> Result | None:
@@ -90,6 +92,7 @@ def read_run(folder: Path, whole: bool = True) -> StoredRun:
                 store.result("accepted"),
                 store.decisions(),
                 store.evaluations(only_failed=True),
+                trials_in(stored_answers(store)),
             )
     except (CaseError, RunError) as error:
         return StoredRun(folder, {"error": str(error)})

@@ -240,6 +240,12 @@ class RunStore:
         statement = "INSERT OR IGNORE INTO evaluations VALUES (?, ?, ?, ?, ?, ?)"
         self._query(statement, number, parameters, evaluation.seed, measures, evaluation.failure, signals)
 
+    def amend_evaluation(self, number: int, evaluation: "Evaluation") -> None:
+        """Bring a trial in line with the logbook, which keeps its earlier forms."""
+        parameters, measures = json.dumps(evaluation.parameters), json.dumps(evaluation.measures)
+        statement = "UPDATE evaluations SET parameters = ?, measures = ?, failure = ? WHERE number = ?"
+        self._query(statement, parameters, measures, evaluation.failure, number)
+
     def last_evaluation(self) -> int:
         return int(self._query("SELECT coalesce(max(number), 0) FROM evaluations")[0][0])
 

@@ -23,6 +23,8 @@ def scatter(context: Context, space: Space, count: int, distance: float) -> list
 
 def first_evaluation(context: Context, space: Space) -> Evaluation:
     """The case's own values or, if they fail, the best of the nearest that do not."""
+    if context.trials_made and context.best:  # a corrected logbook: go on from its best trial
+        return context.best
     (start,) = context.evaluate([context.case.start_values])
     if not start.failure:
         return start

@@ -31,6 +31,7 @@ from widgets.common.verdict import VerdictBanner
 from widgets.results.dcs_panel import DcsPanel
 from widgets.results.deciding.panel import DecisionPanel
 from widgets.results.failures import FailureList
+from widgets.results.logbook import StoredLogbook
 from widgets.results.segments import SegmentsPanel
 
 
@@ -142,7 +143,11 @@ class RunPage(Page):
             plant = require_plant(parse_case(run.facts["case"], self.draft.path))
             self.dcs = DcsPanel(controllers(plant, result.parameters), self.draft.path)
             self._add_answer_tab(scrolling(self.dcs), "DCS settings")
-        if run.failures:
+        if run.logbook:
+            self.logbook = StoredLogbook(self.draft, run)
+            self.logbook.changed.connect(self._take_correction)
+            self._add_answer_tab(scrolling(panel(self.logbook)), "Logbook")
+        if run.failures and not run.logbook:
             self.failures = FailureList(list(run.failures))
             self.failures.rerun_wanted.connect(self.rerun_wanted)
             self._add_answer_tab(self.failures, "Failures")
@@ -177,6 +182,11 @@ class RunPage(Page):
         assert self.run
         self.refresh()
         self.show_run(self.run.folder)
+
+    def _take_correction(self) -> None:
+        assert self.run
+        self.show_run(self.run.folder)
+        self.noted.emit()
 
     def _take_accepted(self, candidate: Candidate) -> None:
         assert self.run

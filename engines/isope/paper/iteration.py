@@ -35,7 +35,7 @@ def run_bare(process: Process, problem: Problem, method: str, gain: float, most:
         model = problem.model
         model.forget()
         rig = Rig(process, model)
-        rig.visit(x := (np.array([process.start[name] for name in model.names]) - model.lower) / model.span)
+        rig.visit(x := model.point(process.start))
         estimator = BARE[method](rig)
         stopped, x, y = _iterate(estimator, problem, estimator.begin(x), gain, most)
         allowed = (_LIMIT_ERRORS * rig.errors + _LIMIT_SWING * problem.sizes)[problem.limited]
