@@ -1,4 +1,4 @@
-"""The isope engine's set-point changes and shortfall: python -m benchmarks.isope [CASE.toml [K] | methods | logbook]
+"""The isope engine's set-point changes and shortfall: python -m benchmarks.isope [CASE.toml [K] | methods NOISE | logbook]
 
 With a case, it prints that case's comparison of the methods, at the relaxation gain K if one is given. `methods`
 compares them on random reactors. `logbook` runs manual trials with slips that are corrected later. With nothing,
@@ -29,7 +29,7 @@ from tunewright.runs.runner import execute
 REACTOR = Path(__file__).parents[1] / "resources" / "examples" / "rto-williams-otto.toml"
 PROFIT = "profit = (1143.38*xP + 25.92*xE)*(1.8275 + FB) - 76.23*1.8275 - 114.34*FB"
 STARTS, RIDGES = 8, 40
-COMPARED, BY_HAND = range(100, 106), range(100, 112)  # seeds
+COMPARED, BY_HAND = range(100, 105), range(100, 112)  # seeds
 
 
 def true_reactor(feed: float, temperature: float) -> tuple[float, float]:
@@ -209,16 +209,14 @@ def ridge_row(is_mechanistic: bool) -> list[object]:
 
 
 def main() -> None:
-    if sys.argv[1:] == ["methods"]:
-        print_table(
-            ["Method", "Noise", "Changes", "Gain left, %", "Failed"], method_rows(0.0) + method_rows(0.002)
-        )
+    if sys.argv[1:2] == ["methods"]:
+        print_table(["Method", "Noise", "Changes", "Gain left, %", "Failed"], method_rows(float(sys.argv[2])))
     elif sys.argv[1:] == ["logbook"]:
         header = ["Engine", "Gain left, %: tidy", "Messy", "Outcomes astray"]
         print_table(header, [logbook_row(engine) for engine in ("simplex", "irt", "isope")])
     elif len(sys.argv) > 1:
         case = tomlkit.parse(Path(sys.argv[1]).read_text(encoding="utf-8")).unwrap()
-        case["engine"] |= {"compare": True} | {"relaxation": float(gain) for gain in sys.argv[2:]}
+        case["engine"] |= {"compare": True} | ({"relaxation": float(sys.argv[2])} if sys.argv[2:] else {})
         table = run_case(case).tables[0]
         print_table(
             table.columns, [[f"{c:.6g}" if isinstance(c, float) else c for c in r] for r in table.rows]

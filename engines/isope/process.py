@@ -104,7 +104,7 @@ class Process:
     def _ask_for_reading(self, setpoints: Mapping[str, float], heading: str, trial: Trial) -> Reading:
         settle, measured = self.settings.settle, self.settings.measured
         wait = f"wait {settle:g} {self.case.time_unit}" if settle else "let it settle"
-        text = f"{heading}: run the plant at these set-points, {wait}, and enter the readings."
+        text = f"{heading} (trial {self.changes + 2}): run the plant at these set-points, {wait}, and enter the readings."
         self.is_waiting = True
         answer = self._ask(text, setpoints, trial)
         values = np.array([float(answer["numbers"][name]) for name in measured])

@@ -16,6 +16,9 @@ from tunewright.measures.entered import FAILED_CYCLE
 
 ReadNumbers = Callable[[Path], dict[str, float]]
 _SAME_SETTINGS = 1e-5  # closer than anyone can set a plant
+_UNSURE = (
+    "An earlier version began this run, and may have asked for other settings. Check those in the logbook."
+)
 
 
 class Waiting(Exception):
@@ -132,6 +135,8 @@ class Asker:
         proposal, pending = proposal_in(question), self._pending
         earlier = [*pending.get("withdrawn", ()), *filter(None, [pending.get("settings")])]
         withdrawn = [each for each in earlier if not are_alike(each, proposal, _SAME_SETTINGS)]
+        if withdrawn and self._has_assumed:
+            self._emit(Message(_UNSURE, is_warning=True))
         self._pending = {"settings": proposal, "withdrawn": withdrawn}
         self._store()
         return question._replace(

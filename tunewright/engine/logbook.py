@@ -42,7 +42,7 @@ def trials_in(answers: Sequence[Entry]) -> list[Entry]:
     return [answer for answer in answers if is_trial(answer)]
 
 
-def settings_text(settings: Mapping[str, float | None]) -> str:
+def settings_text(settings: Mapping[str, object]) -> str:
     return ", ".join(f"{name} = {number_text(value)}" for name, value in settings.items())
 
 
@@ -69,7 +69,9 @@ def check_outcome(numbers: Mapping[str, float | None]) -> None:
 
 def corrected(case: Case, entry: Entry, changes: Entry) -> dict[str, Any]:
     """The entry with `changes` to its "settings", "numbers", "note" or "choice". Raises CaseError for a bad one."""
-    before = {"numbers": {}, "note": ""} | {key: value for key, value in entry.items() if key != "earlier"}
+    before: dict[str, Any] = {"numbers": {}, "note": ""} | {
+        key: value for key, value in entry.items() if key != "earlier"
+    }
     if unknown := changes.get("numbers", {}).keys() - before["numbers"].keys():
         raise CaseError(f"'{min(unknown)}' is not one of this trial's results.")
     after = before | {key: changes[key] for key in ("choice", "note") if key in changes}

@@ -21,6 +21,7 @@ def test_a_manual_plant_over_restarts(tmp_path):
         result = tunewright.run(path, out=tmp_path / "run", resume=True, answer=answer)
     assert result.setpoint_changes <= 15 and height(**result.parameters) > 4.98
     assert result.verdict == "good"
+    assert f"y is {result.objective:.5g}" in result.conclusion and "2.5 at the start" in result.conclusion
 
 
 def test_a_manual_plant_that_was_left_elsewhere_is_noted(tmp_path):
