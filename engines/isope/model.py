@@ -1,6 +1,6 @@
 """The model at steady state, over set-points scaled to run from 0 to 1 between their bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import casadi as ca
@@ -62,6 +62,10 @@ class SteadyModel:
         self._near: Array | None = None
         self._rests: dict[bytes, Array] = {}
 
+    def forget(self) -> None:
+        """Go back to the parameters as written, for another run."""
+        self.adapted, self._near, self._rests = self.written, None, {}
+
     def _build(self) -> None:
         system, measured = self.source.system, self.settings.measured
         graph = build_graph(system, self.source.sample_time)
@@ -100,6 +104,10 @@ class SteadyModel:
         """`x` by name, in the case's units."""
         values = np.clip(self.lower + self.span * x, self.lower, self.upper)
         return dict(zip(self.names, values.tolist(), strict=True))
+
+    def point(self, setpoints: Mapping[str, float]) -> Array:
+        """The reverse of `setpoints`."""
+        return np.asarray((np.array([setpoints[name] for name in self.names]) - self.lower) / self.span)
 
     def rest(self, x: Array, adapted: Array | None = None) -> Array:
         """The steady state that the model runs to from the last one fitted, or else from its start."""

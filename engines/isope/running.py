@@ -1,9 +1,11 @@
 """A whole run: one method on the plant, the others beside it if asked, and the result."""
 
-from engines.isope.comparison import compare
+from engines.isope.comparison import compare, summed_up
+from engines.isope.conclusion import conclude
 from engines.isope.details import IsopeDetails
 from engines.isope.findings import SEQUENCES_UNUSED, judge
 from engines.isope.loop import most_changes, run_method
+from engines.isope.paper.slopes import BARE
 from engines.isope.report import (
     change_table,
     comparison_chart,
@@ -54,11 +56,15 @@ def _result(survey: Survey, stopped: str) -> Result:
     if survey.settings.compare and stopped != process.context.STOPPED:
         attempts = compare(survey, stopped)
         details["comparison"] = {method: each.outcome for method, each in attempts.items()}
+        if (method := survey.settings.derivatives) in BARE:
+            attempts[f"{method} (this run)"] = summed_up(survey, stopped)
         tables.insert(0, comparison_table(attempts, survey.model.names))
         charts.append(comparison_chart(attempts))
         offers.append(Offer("Stop comparing", [(_COMPARE, False)]))
     elif not process.kind.is_real:
         offers.append(Offer("Compare", [(_COMPARE, True)], runs=True))
+    findings, context = judge(survey, readings), process.context
+    conclusion = conclude(survey, details, [*findings, *context.findings], stopped == context.STOPPED)
     return Result(
         stopped,
         process.start | survey.model.setpoints(survey.x),
@@ -68,7 +74,8 @@ def _result(survey: Survey, stopped: str) -> Result:
         charts=charts,
         tables=tables,
         offers=offers,
-        findings=judge(survey, readings),
+        findings=findings,
+        conclusion="" if process.is_waiting else conclusion,
     )
 
 
