@@ -194,7 +194,9 @@ class Stream:
             block.end if isinstance(block, blocks.Replay) and isinstance(block.end, float) else math.inf
         )
         inputs = {name: self.values[name] for name in self.model.inputs}
-        for now, values in live_rows(self.case, data, plan.sample_time, self.context, duration):
+        for now, values in live_rows(
+            self.case, data, plan.sample_time, self.context, duration, self.tag_names
+        ):
             if missing := [name for name, tag in driving.items() if math.isnan(values[tag.name])]:
                 text = f"The input '{missing[0]}' was missing at times, and was held at its last good value."
                 self.context.warn(INPUT_MISSING(text))

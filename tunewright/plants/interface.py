@@ -29,9 +29,8 @@ class Access:
     log: Callable[[str], None] = lambda _: None
     record_write: Callable[[str], None] = lambda _: None
     warn: Callable[[Finding], None] = lambda _: None
-    alarm: Callable[[str], None] = lambda _: (
-        None
-    )  # what is wrong with a live plant now; empty once it is well
+    # What is wrong with a live plant now; empty once it is well.
+    alarm: Callable[[str], None] = lambda _: None
     ledger: Sequence[Path] = ()  # where a live plant's original values are kept
 
 

@@ -342,3 +342,35 @@ def test_an_fmu_is_set_up_and_trusted_in_the_window(open_window, tmp_path):
     assert not Path(tmp_path / "case.runs").exists()
     assert user.run().run.result.parameters["K"] > 2
     assert user.run().run.name == "Run 2" and sum("trust its source" in text for text in user.asked) == 2
+
+
+def test_changed_code_is_asked_about_again(open_window, tmp_path):
+    from widgets.common.consent import may_run_code
+
+    user, case = open_window(), tunewright.load(python_plant(tmp_path))
+    for change in (
+        lambda: None,
+        lambda: python_plant(tmp_path, "x = 1"),
+        lambda: (tmp_path / "helper.py").write_text(""),
+    ):
+        change()
+        user.answer("Trust and run")
+        assert may_run_code(user.window, case) and may_run_code(user.window, case)
+    assert ["has changed" in text for text in user.asked] == [False, True, True]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="making a link needs a privilege")
+@pytest.mark.slow
+def test_nothing_is_written_through_a_link(tmp_path):
+    from app.cli import main
+
+    (precious := tmp_path / "precious").write_text("mine")
+    tunewright.run(python_plant(tmp_path), out=tmp_path / "run", budget=3)
+    for name in ("report.html", "signals.csv"):
+        (tmp_path / "run" / name).unlink(missing_ok=True)
+        (tmp_path / "run" / name).symlink_to(precious)
+    assert main(["report", str(tmp_path / "run")]) == 0
+    tunewright.run(tmp_path / "case.toml", out=tmp_path / "run", resume=True)
+    assert precious.read_text() == "mine" and "<html" in (tmp_path / "run/report.html").read_text(
+        encoding="utf-8"
+    )

@@ -56,10 +56,9 @@ class Guard:
         }
         self.taken_over: dict[str, float] = {}  # by someone else, with what they set
         self._written_at = dict.fromkeys(self.tags, -math.inf)
-        self._sent: dict[
-            str, tuple[float, float]
-        ] = {}  # the last write of each, and what the server made of it
-        self._fit_at = time.monotonic()
+        # The last write of each, and what the server made of it.
+        self._sent: dict[str, tuple[float, float]] = {}
+        self._fit_at, self.last_fault = time.monotonic(), ""
 
     def check_start(self) -> None:
         for name, tag in self.tags.items():
@@ -125,6 +124,7 @@ class Guard:
         if not faults:
             self._fit_at = time.monotonic()
             return readings
+        self.last_fault = faults[0]
         if time.monotonic() - self._fit_at > max(HOLD_SAMPLES * self.period, HOLD_SECONDS):
             raise RunError(f"The run was stopped, because {faults[0]}.")
         return None
@@ -165,7 +165,7 @@ class Guard:
         with suppress(*(Exception,) * is_restoring):
             self.access.record_write(f"{name} ({self.plant.tags[name].address}): {was!r} → {value!r}")
         try:
-            self.link.write(name, value, self.tags[name].kind)
+            self.link.write(name, was, value, self.tags[name].kind)
         except Refused:
             self._note(name, was)
             raise

@@ -19,9 +19,8 @@ class Change(Section):
     server: str
     node: str  # by namespace URI
     original: float
-    ours: list[float] = Field(
-        min_length=1
-    )  # what it stands at, if nobody else has changed it; two during a write
+    # What it stands at, if nobody else has changed it; two during a write.
+    ours: list[float] = Field(min_length=1)
 
 
 def ledger_paths(case_path: Path | None, run: Path | None) -> list[Path]:

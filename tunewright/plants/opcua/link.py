@@ -107,11 +107,14 @@ class Link:
             self.use(lambda s: s.client.get_node(s.node_id(node)).read_data_type_as_variant_type()).name
         )
 
-    def write(self, name: str, value: float, kind: str) -> None:
+    def write(self, name: str, was: float, value: float, kind: str) -> None:
         """For the guard alone. Raises Refused if the server says no, and RunError if it is not known what it did."""
 
         async def write(session: Session) -> Any:
-            await session.survey([])  # the namespaces as they are now
+            # OPC UA cannot compare and set at once, so this last look comes as late as it can.
+            state, (now,) = await session.survey([self.bound[name]])
+            if state != RUNNING or now.value != was:
+                raise RunError(f"'{name}' has just changed.")
             typed = value if kind in ("Double", "Float") else bool(value) if kind == "Boolean" else int(value)
             # Many servers refuse a write that carries a status or a time stamp.
             content = ua.DataValue(ua.Variant(typed, ua.VariantType[kind]), None)

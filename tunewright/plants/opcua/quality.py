@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 from tunewright.base.units import duration_text
 
-_STALE_SAMPLES, _STALE_SECONDS = (
-    30,
-    600.0,
-)  # whichever is longer; a steady value is stamped only when it changes
+# Whichever is longer; a steady value is stamped only when it changes.
+_STALE_SAMPLES, _STALE_SECONDS = 30, 600.0
 
 
 class Reading(NamedTuple):

@@ -121,8 +121,8 @@ class OnlineBackend(Backend):
             real.set({name: signal[k] for name, signal in inputs.items()})
             rows.append([*real.observe()[0], *(real.guard.standing[name] for name in inputs)])
         signals = dict(zip([*self.plant.outputs, *inputs], np.array(rows).T, strict=True))
-        bad = [name for name, signal in signals.items() if np.isnan(signal).any()]
-        return [Trace(plan, values, signals, f"'{bad[0]}' was missing for a time" if bad else "")]
+        is_whole = not any(np.isnan(signal).any() for signal in signals.values())
+        return [Trace(plan, values, signals, "" if is_whole else f"for a time {real.guard.last_fault}")]
 
     def close(self) -> None:
         self.real.close()

@@ -16,9 +16,8 @@ from tunewright.data.connection import Connection
 from tunewright.plants.opcua.quality import Reading
 
 PASSWORD_VARIABLE = "TUNEWRIGHT_OPCUA_PASSWORD"
-passwords: dict[
-    tuple[str | None, str | None], str
-] = {}  # by address and user, as typed in the window; never stored
+# By address and user, as typed in the window; never stored.
+passwords: dict[tuple[str | None, str | None], str] = {}
 _PATIENCE = 5  # seconds for one request
 _USUAL_READ = 500  # nodes in a request, where the server states no limit
 _STATE, _CLOCK, _NAMESPACES, _MOST_READ = (
