@@ -15,6 +15,25 @@ TIME_COLUMN_GUESSED = Concern(
 NO_TIME_COLUMN = Concern("no_time_column", "caution", "Until then, every time in the result is in rows.")
 DATES_FROM_NUMBERS = Concern("dates_from_numbers", "note", "Check the first and the last date.")
 DATE_ORDER_GUESSED = Concern("date_order_guessed", "note", "Check the first and the last date.")
+DATE_ORDER_DOUBTFUL = Concern(
+    "date_order_doubtful", "caution", "Check the first and the last date, and the gaps between."
+)
+NO_YEAR = Concern("no_year", "note", "Nothing: the time between rows is right.")
+SAMPLE_TIME_STATED = Concern("sample_time_stated", "note", "Nothing, if no rows were lost.")
+STAMPS_CLASH = Concern(
+    "stamps_clash",
+    "caution",
+    "Check which columns are the time and which name the tags, or export finer time stamps.",
+)
+RUNS_OVERLAP = Concern(
+    "runs_overlap", "caution", f"{_LOOK}. If the file holds several runs or tags, split it."
+)
+TAGS_BY_NUMBER = Concern("tags_by_number", "caution", "Check that this column tells instruments apart.")
+MANY_LINES_SKIPPED = Concern(
+    "many_lines_skipped", "caution", "Look at those lines, and at how the file is read."
+)
+ROW_CUT_OFF = Concern("row_cut_off", "note", "Nothing: the rows before and after it were read.")
+NAMES_SHORT = Concern("names_short", "caution", "Check that the values stand under the right names.")
 TIMES_CONVERTED = Concern("times_converted", "note", "Nothing, if the header's unit is right.")
 CLOCK_CHANGE = Concern("clock_change", "note", "Nothing, if the logger keeps summer time.")
 ROWS_SORTED = Concern("rows_sorted", "note", f"{_LOOK}, in case the logger's clock was set back.")

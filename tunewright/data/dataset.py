@@ -22,6 +22,7 @@ class Tag:
     unit: str = ""
     header: str = ""
     reasons: dict[str, int] = field(default_factory=dict)  # why values are missing
+    alias: str = ""  # by its own header cell alone, which finds it too
 
     def summary(self) -> dict[str, Any]:
         good = self.values[~np.isnan(self.values)]
@@ -67,7 +68,9 @@ class Dataset:
             found = [tag for tag in self.tags.values() if spell(name) in (spell(tag.name), spell(tag.header))]
             if len(found) == 1:
                 return found[0]
-        return self.tags.get(name)
+        return self.tags.get(name) or next(
+            (tag for tag in self.tags.values() if plain_name(tag.alias) == plain_name(name) != ""), None
+        )
 
     def tag(self, name: str, key: Key) -> Tag:
         if tag := self.find(name):

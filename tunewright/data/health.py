@@ -17,7 +17,7 @@ _FEWEST_ROWS = 10  # fewer may well be constant
 _FEWEST_MOVES, _MOSTLY, _FAR_LONGER = 20, 0.9, 30
 
 LONG_GAP = 10  # usual row spacings
-_CODES = (32767, -32768, 65535, 2147483647, -2147483648)
+_CODES = (32767, -32768, 3276.7, -3276.8, 65535, 6553.5, 2147483647, -2147483648, 7999, -7999, -6999, -11111)
 
 
 def _is_code(value: float) -> bool:
@@ -40,12 +40,12 @@ def tag_findings(tag: Tag, data: Dataset) -> list[Finding]:
         )
     if not len(values):
         return found
-    for extreme in {float(values.min()), float(values.max())}:
+    for extreme in sorted({float(values.min()), float(values.max())}):
         others = values[values != extreme] if _is_code(extreme) else None
         if others is not None and (not len(others) or np.abs(others - extreme).min() > 0.5 * np.ptp(others)):
             found.append(
                 concerns.SENTINEL(
-                    f"'{tag.name}' holds {extreme:g}, likely a sentinel code for no value. If so, list it under 'missing'."
+                    f"'{tag.name}' holds {extreme:g}, likely a sentinel code for no value. If so, say missing = [{extreme:g}]."
                 )
             )
     moves = np.flatnonzero(np.diff(values))

@@ -69,8 +69,16 @@ class NumberReader:
         )
         return cls(decimal, common_suffix(cells), is_switch)
 
+    def is_plain(self, decimal: str) -> bool:
+        """Whether it has held nothing so far but numbers, with this mark."""
+        return self.decimal == decimal and not (
+            self.suffix or self.is_switch or self.reasons.keys() - {"empty", "NaN"}
+        )
+
     def read(self, cells: pl.Series) -> Array:
-        if self.is_switch:
+        if cells.dtype == pl.Float64:
+            numbers = cells
+        elif self.is_switch:
             numbers = (
                 cells.str.strip_chars()
                 .str.to_lowercase()
@@ -87,9 +95,14 @@ class NumberReader:
         values = numbers.to_numpy(writable=True)
         if not (known := np.isfinite(values)).all():
             values[~known] = np.nan
-            for text, count in (
-                cells.filter(~known).str.strip_chars().alias("text").value_counts().iter_rows()
-            ):
+            texts = (
+                cells.filter(~known)
+                .cast(pl.String)
+                .str.strip_chars()
+                .str.replace("(?i)^nan$", "NaN")
+                .alias("text")
+            )
+            for text, count in texts.value_counts().sort("count", "text", descending=True).iter_rows():
                 self.reasons[
                     (text[:60] if len(self.reasons) < _MOST_REASONS else "other text") if text else "empty"
                 ] += count

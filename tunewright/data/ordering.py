@@ -10,7 +10,9 @@ from tunewright.base.arrays import Array, Indices
 from tunewright.base.findings import Finding
 from tunewright.data import clock, concerns
 from tunewright.data.dataset import Dataset, Tag
-from tunewright.data.stamps import Times
+from tunewright.data.dating import Times
+
+_CLASHING_SHARE, _FEW = 0.1, 10  # of a tag's rows; rows
 
 
 def in_time_order(
@@ -31,6 +33,7 @@ def in_time_order(
         )
         for name, tag in _unique_names(tags, findings).items()
     }
+    findings += _clashes(named)
     zone = None if times.offset is None else timezone(timedelta(seconds=times.offset))
     origin = (clock.EPOCH + timedelta(seconds=zero)).replace(tzinfo=zone) if times.has_dates else None
     return Dataset(named, origin, seconds, list(dict.fromkeys(findings)), changes)
@@ -53,14 +56,21 @@ def _sort(
 ) -> dict[int, Indices | slice]:
     """Sorts and rescales each clock in place, and gives the order of its rows."""
     orders: dict[int, Indices | slice] = {}
-    disordered = repeated = 0
+    disordered = repeated = shuffled = 0
     for key, time in clocks.items():
         backwards = int(np.count_nonzero(np.diff(time) < 0))
         orders[key] = np.argsort(time, kind="stable") if backwards else slice(None)
         clocks[key] = (time[orders[key]] - zero) / unit
         disordered += backwards
+        shuffled += int(np.count_nonzero(np.diff(orders[key]) != 1)) if backwards else 0  # type: ignore[arg-type]
         repeated += int(np.count_nonzero(np.diff(clocks[key]) == 0))
-    if disordered:
+    if shuffled > _FEW * disordered:  # each step back mixed many rows among the earlier ones
+        findings.append(
+            concerns.RUNS_OVERLAP(
+                f"The time steps back {disordered} times and covers a period again; those rows are now mixed."
+            )
+        )
+    elif disordered:
         findings.append(
             concerns.ROWS_SORTED(f"{disordered} rows were out of order, and have been sorted by time.")
         )
@@ -70,17 +80,51 @@ def _sort(
     return orders
 
 
-def _unique_names(tags: list[Tag], findings: list[Finding]) -> dict[str, Tag]:
-    named: dict[str, Tag] = {}
-    counts = Counter(tag.name for tag in tags)
-    for tag in tags:
-        name = tag.header if counts[tag.name] > 1 and tag.header else tag.name
-        if name in named:
-            findings.append(
-                concerns.NAMES_REPEATED(
-                    f"More than one column is called '{name}'; the later ones are numbered."
+def _clashes(tags: dict[str, Tag]) -> list[Finding]:
+    repeats = {id(tag.time): tag.time for tag in tags.values()}
+    repeats = {key: np.flatnonzero(np.diff(time) == 0) for key, time in repeats.items()}
+    for tag in tags.values():
+        rows = repeats[id(tag.time)]
+        if (count := int((np.abs(tag.values[rows + 1] - tag.values[rows]) > 0).sum())) > max(
+            2, _CLASHING_SHARE * len(tag.time)
+        ):
+            return [
+                concerns.STAMPS_CLASH(
+                    f"In {count} of {len(tag.time)} rows, '{tag.name}' has another value at the same time stamp."
                 )
-            )
-            name = next(f"{name} {i}" for i in range(2, len(tags) + 2) if f"{name} {i}" not in named)
-        named[name] = tag
-    return named
+            ]
+    return []
+
+
+def _numbered(names: list[str]) -> list[str]:
+    taken, counts = dict[str, None](), Counter[str]()
+    for stem in names:
+        name = stem
+        while name in taken:
+            counts[stem] += 1
+            name = f"{stem} {counts[stem] + 1}"
+        taken[name] = None
+    return list(taken)
+
+
+def _unique_names(tags: list[Tag], findings: list[Finding]) -> dict[str, Tag]:
+    def told_apart(names: list[str]) -> list[str]:
+        counts = Counter(names)
+        return [
+            tag.header if counts[name] > 1 and tag.header else name
+            for name, tag in zip(names, tags, strict=True)
+        ]
+
+    names, aliases = (
+        told_apart([tag.name for tag in tags]),
+        told_apart([tag.alias or tag.name for tag in tags]),
+    )
+    findings += [
+        concerns.NAMES_REPEATED(f"More than one column is called '{name}'; the later ones are numbered.")
+        for name, count in Counter(names).items()
+        if count > 1
+    ]
+    return {
+        name: replace(tag, alias=alias)
+        for name, alias, tag in zip(_numbered(names), _numbered(aliases), tags, strict=True)
+    }

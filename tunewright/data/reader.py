@@ -1,30 +1,30 @@
 """Read a data file, a chunk at a time, into tags."""
 
-import io
 from collections import Counter
 from collections.abc import Iterable
-from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from tunewright.base.arrays import Array
+from tunewright.base.arrays import Array, Indices, Mask
 from tunewright.base.errors import CaseError
 from tunewright.data import concerns
 from tunewright.data.dataset import Dataset, Tag
 from tunewright.data.layout import Layout
+from tunewright.data.long_tables import naming_columns, rows_by_tag
 from tunewright.data.numbers import NumberReader
-from tunewright.data.numeric_time import numbers_as_times
 from tunewright.data.ordering import in_time_order
 from tunewright.data.quality import good_rows
 from tunewright.data.roles import Group
 from tunewright.data.source import Source
-from tunewright.data.stamps import Times, join_stamps, split_stamps
+from tunewright.data.splitting import Splitter
 from tunewright.data.text import TextFile
+from tunewright.data.timing import Timing
 
 _LINES_NAMED = 10
+_MANY_LINES = 0.1  # of those that were read; more than this are skipped only if the reading is wrong
 
 
 def read_data(path: Path, source: Source, seconds: float = 1.0) -> Dataset:
@@ -49,155 +49,140 @@ def _lines_text(numbers: Iterable[int]) -> str:
 class _Reading:
     def __init__(self, layout: Layout, source: Source, seconds: float) -> None:
         self.layout, self.source, self.seconds, self.findings = layout, source, seconds, layout.findings
-        fields, groups = layout.fields, layout.groups
-        self.stamped = [
-            group.time for group in groups if group.time and fields[group.time[0]].kind != "number"
-        ]
-        numeric = [
-            i
-            for group in groups
-            for i in group.values + (group.time if group.time not in self.stamped else [])
-        ]
+        self.splitter, self.timing = Splitter(layout), Timing(layout, source, seconds, layout.findings)
+        fields, groups, self.kind = layout.fields, layout.groups, layout.kind
         self.readers = {
-            i: NumberReader.for_cells(fields[i].cells, layout.decimal, bool(source.decimal)) for i in numeric
-        }
-        self.numbers: dict[int, list[Array]] = {i: [] for i in numeric}
-        self.stamps: dict[int, list[pl.DataFrame]] = {time[0]: [] for time in self.stamped}
-        worded = {
-            i
+            i: NumberReader.for_cells(fields[i].cells, layout.decimal, bool(source.decimal))
             for group in groups
-            for i in (group.names, group.units, *group.qualities.values())
-            if i is not None
+            for i in group.values
         }
-        self.words: dict[int, list[pl.Series]] = {i: [] for i in worded}
+        self.numbers: dict[int, list[Array]] = {i: [] for i in self.readers}
+        worded = [i for group in groups for i in (*group.names, group.units, *group.qualities.values())]
+        worded += [
+            i for group in groups for i in group.keys if i not in self.readers or fields[i].kind == "text"
+        ]
+        self.words: dict[int, list[pl.Series]] = {i: [] for i in worded if i is not None}
         self.line_numbers: list[Array] = []
-        self.lines_read = 0
-        self.damaged: set[int] = set()
+        self.names: list[int] = []
 
     def take(self, text: str) -> None:
-        layout, separator = self.layout, self.layout.separator
-        lines = pl.Series(text.split("\n")[:-1], dtype=pl.String)
-        numbers = np.arange(len(lines), dtype=np.int32) + self.lines_read + 1
-        self.lines_read += len(lines)
-        if separator == " ":
-            lines, separator = (
-                lines.str.strip_chars()
-                .str.replace_all(r"\s+", "\t")
-                .str.replace_all(r"(?i)\t([ap]m\b)", " ${1}"),
-                "\t",
-            )
-        bare = lines.str.replace_all('"[^"]*"', "q") if '"' in text else lines
-        cells = bare.str.count_matches(separator, literal=True).to_numpy() + 1
-        filled = bare.str.strip_chars_end(f"{separator} ")
-        is_wanted = (numbers > layout.first_line) & (filled.str.len_bytes() > 0).to_numpy()
-        is_damaged = cells < (1 if layout.is_ragged or layout.kind == "pairs" else layout.used_width)
-        if layout.width > layout.used_width and not layout.is_ragged and layout.kind != "pairs":
-            is_damaged |= (cells < layout.width) & bare.str.ends_with(separator).to_numpy()
-        if (cells > layout.width).any():
-            is_damaged |= filled.str.count_matches(separator, literal=True).to_numpy() >= layout.width
-        if '"' in text or "\0" in text:
-            is_damaged |= bare.str.contains('["\\x00]').to_numpy()
-        self.damaged.update(numbers[is_wanted & is_damaged].tolist())
-        if not (kept := is_wanted & ~is_damaged).any():
+        readers = self.readers | self.timing.readers
+        plain = {
+            i for i, each in readers.items() if i not in self.words and each.is_plain(self.layout.decimal)
+        }
+        if not (found := self.splitter.split(text, plain)):
             return
-        body = separator.join(map(str, range(layout.width))) + "\n" + lines.filter(kept).str.join("\n").item()
-        if '"' in text:
-            body = body.replace(f'{separator} "', f'{separator}"')
-        try:
-            table = pl.read_csv(
-                io.BytesIO(body.encode()), separator=separator, infer_schema=False, truncate_ragged_lines=True
-            )
-        except pl.exceptions.PolarsError:  # quotes in the middle of a cell
-            table = pl.read_csv(
-                io.BytesIO(body.encode()),
-                separator=separator,
-                infer_schema=False,
-                truncate_ragged_lines=True,
-                quote_char=None,
-            )
-        self.line_numbers.append(numbers[kept])
-        with ThreadPoolExecutor(2, "tunewright-reading") as pool:  # polars lets go of the GIL
-            columns = pool.map(NumberReader.read, self.readers.values(), [table[:, i] for i in self.readers])
-            for i, values in zip(self.readers, columns, strict=True):
-                self.numbers[i].append(values)
-        for time in self.stamped:
-            self.stamps[time[0]].append(
-                split_stamps(table[:, time[0]] + " " + table[:, time[1]] if time[1:] else table[:, time[0]])
-            )
+        table, lines = found
+        self.line_numbers.append(lines)
+        self.timing.take(table, lines)
+        for i, reader in self.readers.items():
+            self.numbers[i].append(reader.read(table[:, i]))
         for i, parts in self.words.items():
             parts.append(table[:, i].str.strip_chars().cast(pl.Categorical))
 
-    def times(self, group: Group, rows: int) -> Times:
-        """Dates in seconds since 1970; other times in the wanted unit."""
-        if not group.time:
-            if not self.source.sample_time:
-                self.findings.append(
-                    concerns.NO_TIME_COLUMN(
-                        "No time column was found, so rows are one time unit apart. Give 'sample_time' or 'time'."
-                    )
+    def _key(self, i: int) -> pl.Series:
+        return pl.concat(self.words[i]) if i in self.words else pl.Series(np.concatenate(self.numbers[i]))
+
+    def _rows_by_tag(self, group: Group, time: Array) -> dict[str, Indices] | None:
+        """None if all the rows are one tag's."""
+        fields, is_wide = self.layout.fields, not group.names
+        is_unique = is_wide and not (np.diff(time) <= 0).any()
+        keys = [i for i in group.keys if not is_unique or i in self.words]
+        if not (cells := {i: self._key(i) for i in (*group.names, *keys)}):
+            return None
+        self.names = naming_columns(time, cells, group.names, fields) if keys else group.names
+        if not self.names or (
+            is_wide and not any(fields[i].kind == "number" for i in group.values if i not in self.names)
+        ):
+            self.names = []
+            return None
+        for i in (i for i in self.names if fields[i].kind == "number" and i not in group.names):
+            self.findings.append(
+                concerns.TAGS_BY_NUMBER(
+                    f"Time stamps repeat, so the rows were divided into tags by the numbers in '{fields[i].name}'."
                 )
-            return Times(np.arange(rows) * (self.source.sample_time or 1.0), False)
-        if group.time[0] in self.stamps:
-            found = join_stamps(
-                pl.concat(self.stamps.pop(group.time[0])), self.source.date_order, self.findings
             )
-            if found.has_dates or np.isnan(found.seconds).all():
-                return found
-            return found._replace(seconds=(found.seconds - np.nanmin(found.seconds)) / self.seconds)
-        values, column = np.concatenate(self.numbers[group.time[0]]), self.layout.fields[group.time[0]]
-        return numbers_as_times(values, column, self.source.time_format, self.seconds, self.findings)
+            cells[i] = cells[i].cast(pl.String).str.strip_suffix(".0")
+        self.kind = "long"
+        return rows_by_tag({i: cells[i] for i in self.names}, fields, ~np.isnan(time), is_wide)
+
+    def _values(self, group: Group, i: int) -> tuple[Array, dict[str, Mask]]:
+        """With the rows whose number was taken away, by the cause."""
+        values, causes = np.concatenate(self.numbers.pop(i)), {}
+        for cause, codes in (
+            ("listed as missing", self.source.missing),
+            ("the file's code for no value", self.layout.declared.missing),
+        ):
+            if codes:
+                causes[cause] = np.isin(values, codes)
+        if (mark := group.qualities.get(i)) is not None:
+            name = self.layout.fields[mark].name
+            causes["bad quality"] = ~good_rows(
+                pl.concat(self.words[mark]), name, self.source.good_quality, self.findings
+            )
+        for is_bad in causes.values():
+            is_bad &= ~np.isnan(values)
+            values[is_bad] = np.nan
+        return values, causes
 
     def group_tags(self, group: Group, time: Array, lines: Array) -> list[Tag]:
         fields, is_timed, tags = self.layout.fields, ~np.isnan(time), []
-        rows = slice(None) if is_timed.all() else is_timed
-        kept_time = time[rows]
-        for i in group.values:
-            values, reasons = np.concatenate(self.numbers.pop(i)), self.readers[i].reasons
-            self.damaged.update(
-                lines[~is_timed & (~np.isnan(values) | (self.layout.kind != "pairs"))].tolist()
-            )
-            causes = (
-                {"listed as missing": np.isin(values, self.source.missing)} if self.source.missing else {}
-            )
-            if (mark := group.qualities.get(i)) is not None:
-                causes["bad quality"] = ~good_rows(
-                    pl.concat(self.words[mark]), fields[mark].name, self.source.good_quality, self.findings
+        parts, rows = self._rows_by_tag(group, time), slice(None) if is_timed.all() else is_timed
+        times = {name: time[own] for name, own in parts.items()} if parts is not None else {"": time[rows]}
+        columns = [
+            i
+            for i in group.values
+            if not parts or group.names or (i not in self.names and fields[i].kind == "number")
+        ]
+        units = pl.concat(self.words[group.units]) if parts and group.units is not None else None
+        for i in columns:
+            (values, causes), each, reasons = self._values(group, i), fields[i], self.readers[i].reasons
+            if not is_timed.all():
+                self.splitter.damaged.update(
+                    lines[~is_timed & (~np.isnan(values) | (self.kind != "pairs"))].tolist()
                 )
-            for cause, is_bad in causes.items():
-                reasons[cause] += int(np.count_nonzero(is_bad & ~np.isnan(values)))
-                values[is_bad] = np.nan
-            if group.names is None:
+            if parts is None:
+                counts = reasons + Counter({cause: int(is_bad.sum()) for cause, is_bad in causes.items()})
                 tags.append(
                     Tag(
-                        fields[i].name,
-                        kept_time,
+                        each.name,
+                        times[""],
                         values[rows],
-                        fields[i].unit,
-                        fields[i].header,
-                        _fitted(reasons, values[rows]),
+                        each.unit,
+                        each.header,
+                        _fitted(counts, values[rows]),
+                        each.alias,
                     )
                 )
-                continue
-            names = (
-                pl.concat(self.words[group.names]).alias("name").to_frame().with_row_index().filter(is_timed)
-            )
-            units = pl.concat(self.words[group.units]) if group.units is not None else None
-            for (name,), part in names.partition_by("name", as_dict=True).items():
-                if name and not (name[0] == name[-1] == "$"):  # WinCC logs its own stops as $RT_OFF$
-                    own = part["index"].to_numpy()
-                    counts = Counter({cause: int(is_bad[own].sum()) for cause, is_bad in causes.items()})
-                    counts[
-                        " or ".join(list(reasons - Counter(dict.fromkeys(causes, len(values))))[:3])
-                        or "empty"
-                    ] = len(own)
-                    unit = (units[int(own[0])] or "") if units is not None else fields[i].unit
-                    tags.append(Tag(name, time[own], values[own], unit, name, _fitted(counts, values[own])))
+            for name, own in (parts or {}).items():
+                counts = Counter({cause: int(is_bad[own].sum()) for cause, is_bad in causes.items()})
+                counts[
+                    " or ".join(sorted(reasons, key=lambda reason: (-reasons[reason], reason))[:3]) or "empty"
+                ] += len(own)
+                unit = (units[int(own[0])] if units is not None else "") or each.unit
+                whole = f"{name} {each.name}" if len(columns) > 1 else name
+                tags.append(Tag(whole, times[name], values[own], unit, whole, _fitted(counts, values[own])))
         return tags
+
+    def _say_what_was_skipped(self, count: int) -> None:
+        if damaged := self.splitter.damaged:
+            concern = (
+                concerns.MANY_LINES_SKIPPED
+                if len(damaged) > max(_MANY_LINES * count, 2 * _LINES_NAMED)
+                else concerns.LINES_SKIPPED
+            )
+            self.findings.append(
+                concern(f"{len(damaged)} damaged lines were skipped: {_lines_text(damaged)}.")
+            )
+        if self.layout.table.is_ragged and self.kind != "pairs":
+            self.findings.append(
+                concerns.SHORT_ROWS("Many rows are short of cells; their last values are taken as missing.")
+            )
 
     def finish(self, encoding: str) -> Dataset:
         layout = self.layout
         lines = np.concatenate([np.zeros(0, np.int32), *self.line_numbers])
-        found = [self.times(group, len(lines)) for group in layout.groups] if len(lines) else []
+        found = self.timing.times(lines) if len(lines) else []
         tags = [
             tag
             for group, times in zip(layout.groups, found, strict=False)
@@ -205,22 +190,18 @@ class _Reading:
         ]
         if not (tags := [tag for tag in tags if len(tag.time)]):
             raise CaseError("it has no rows with both a readable time and a value.")
-        if self.damaged:
-            self.findings.append(
-                concerns.LINES_SKIPPED(
-                    f"{len(self.damaged)} damaged lines were skipped: {_lines_text(self.damaged)}."
-                )
-            )
-        if layout.is_ragged and layout.kind != "pairs":
-            self.findings.append(
-                concerns.SHORT_ROWS("Many rows are short of cells; their last values are taken as missing.")
-            )
+        self._say_what_was_skipped(len(lines))
         dataset = in_time_order(tags, found[0], self.source.clock_changes, self.seconds, self.findings)
         dataset.detected.update(
-            encoding=encoding, separator=layout.separator_name, decimal=layout.decimal, layout=layout.kind
-        )
-        dataset.detected.update(
-            time=" + ".join(layout.fields[i].name for i in layout.groups[0].time), date_order=found[0].order
+            format=layout.declared.make,
+            encoding=encoding,
+            separator=layout.table.separator_name,
+            decimal=layout.decimal,
+            layout=self.kind,
+            header_row=str(layout.table.header.names.line if layout.table.header.names else ""),
+            time=self.timing.name,
+            date_order=found[0].order,
+            tag_columns=" + ".join(layout.fields[i].name for i in self.names),
         )
         return dataset
 
@@ -229,7 +210,8 @@ def _fitted(reasons: Counter[str], values: Array) -> dict[str, int]:
     """The reasons, cut to the number missing: they were counted on skipped rows too."""
     left, fitted = int(np.count_nonzero(np.isnan(values))), {}
     for reason, count in sorted(
-        reasons.items(), key=lambda item: (item[0] == "empty", item[0] != "bad quality")
+        reasons.items(),
+        key=lambda item: (item[0] == "empty", item[0] != "bad quality", " or " in item[0], -item[1], item[0]),
     ):
         if count := min(count, left):
             fitted[reason], left = count, left - count

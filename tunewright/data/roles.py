@@ -2,18 +2,17 @@
 
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from tunewright.base.errors import CaseError, suggest
 from tunewright.base.findings import Finding
-from tunewright.data import concerns
-from tunewright.data.cells import TIME_WORD, split_unit
+from tunewright.data.cells import split_unit
 from tunewright.data.dataset import plain_name
-from tunewright.data.header import FileColumn, Header
+from tunewright.data.header import FileColumn
 from tunewright.data.quality import looks_like_quality
 from tunewright.data.source import Source
+from tunewright.data.table import Table
+from tunewright.data.time_columns import TimeColumns, TimeParts
 
-_MOSTLY_ONE_WAY = 0.6  # of its steps, for a column named as a time; a long table's times restart for each tag
 _MOST_CODES = 12  # a column with more distinct whole numbers is a measurement
 
 
@@ -23,150 +22,140 @@ _QUALITY = re.compile(
 
 
 _TAG = re.compile(
-    r"(?i)^(tag|var|variable|item|point|signal|sensor|channel|measurement|messstelle|name)[\W_]?(name|id)?$"
+    r"(?i)^_?(tag|var|variable|item|point|signal|sensor|channel|measurement|messstelle|name|field|metric|parameter|series|entity)"
+    r"[\W_]?(name|path|(?P<id>id|index|no))?$"
 )
 
 
-_VALUE = re.compile(r"(?i)^(var|tag|real|float|num)?[\W_]?(value|val|wert|valeur|valor|arvo|reading)$")
+_VALUE = re.compile(
+    r"(?i)^(var|tag|real|float|num)?[\W_]?(value|val|wert|messwert|valeur|valor|arvo|reading)$"
+)
 
 
-_UNITS = re.compile(r"(?i)(eng\w*\W?)?units?$|einheit|uom")
+_UNITS = re.compile(r"(?i)_?(eng\w*\W?)?units?$|einheit|uom")
 
 
 @dataclass
 class Group:
-    """Columns that share their time. With `names`, each row says which tag its value belongs to."""
+    """Columns that share their time. With `names`, each row says in those which tag its value belongs to."""
 
-    time: list[int]
+    time: TimeParts
     values: list[int] = field(default_factory=list)
     qualities: dict[int, int] = field(default_factory=dict)  # by value column
-    names: int | None = None
+    names: list[int] = field(default_factory=list)
     units: int | None = None
-
-
-def _rises(cells: list[str], share: float) -> bool:
-    """Whether at least this share of the steps go one way; with 1, upwards and none level."""
-    numbers = [
-        float(re.sub(r"[^\d.eE+-]", "", cell.replace(",", "" if "." in cell else ".")))
-        for cell in cells
-        if re.fullmatch(r"[-+]?[\d, ]*\.?\d+([eE][-+]?\d+)?", cell) and cell.count(",") < 2
-    ]
-    steps = [after - before for before, after in pairwise(numbers)]
-    if share == 1:
-        return len(steps) > 1 and min(steps) > 0
-    return not steps or max(
-        sum(step >= 0 for step in steps), sum(step <= 0 for step in steps)
-    ) >= share * len(steps)
+    keys: list[int] = field(
+        default_factory=list
+    )  # further columns that may tell tags apart; only the whole file shows it
 
 
 class Roles:
     """`groups` are the columns that share a time."""
 
-    def __init__(self, header: Header, used_width: int, source: Source, findings: list[Finding]) -> None:
-        self.fields, self.header, self.source, self.findings = header.columns, header, source, findings
-        self.times = [self._with_its_clock(i) for i in self._time_columns()] or [[]]
-        timing = {i for time in self.times for i in time}
+    def __init__(self, table: Table, source: Source) -> None:
+        self.fields, self.header, self.source = table.header.columns, table.header, source
+        self.findings: list[Finding] = []
+        self.times = TimeColumns(self.fields, source, table.declared, self.findings).found or [{}]
+        timing = {i for time in self.times for i in time.values()}
         self.others = [
-            i for i, each in enumerate(self.fields[:used_width]) if i not in timing and _may_hold_values(each)
+            i
+            for i, each in enumerate(self.fields[: table.used_width])
+            if i not in timing and _may_hold_values(each)
         ]
         self.marks = [i for i in self.others if self._is_quality(i)]
         self.values = [i for i in self.others if i not in self.marks]
         self.groups = self._find_groups()
 
     def _find_groups(self) -> list[Group]:
-        wanted = self.source.layout
-        if wanted in (None, "long") and (long := self._long_group()):
-            return [long]
+        wanted = "long" if self.source.tag_columns else self.source.layout
         groups = self._paired_groups() if wanted in (None, "pairs") else []
+        if wanted in (None, "long") and not groups and (long := self._long_group()):
+            return [long]
         if not groups and wanted in ("long", "pairs"):
             raise CaseError(f"the columns of a {wanted} layout were not found.", ("layout",))
-        groups = groups or [Group(self.times[0], self.values)]
+        if not groups:
+            may_be_long = bool(self.times[0]) and wanted is None
+            groups = [Group(self.times[0], self.values, keys=self._keys() if may_be_long else [])]
+            groups[0].units = self._first_named(
+                _UNITS, [i for i in groups[0].keys if self.fields[i].kind == "text"]
+            )
         for group in groups:
             self._add_qualities(group)
         return groups
 
-    def _of_kind(self, *kinds: str) -> list[int]:
-        return [i for i, each in enumerate(self.fields) if each.kind in kinds]
-
-    def _time_columns(self) -> list[int]:
-        fields, source = self.fields, self.source
-        if source.sample_time:
-            return []
-        if source.time:
-            return self._columns_called(source.time)
-        found = self._of_kind("stamp", "date") or self._of_kind("clock")[:1] or self._numbers_named_as_time()
-        if not found and len(fields) > 1 and fields[0].kind == "number" and _rises(fields[0].cells, 1):
-            text = f"The first column, '{fields[0].name}', is taken as the time; the keys 'time' and 'sample_time' say otherwise."
-            self.findings.append(concerns.TIME_COLUMN_GUESSED(text))
-            return [0]
-        return found
-
-    def _columns_called(self, name: str) -> list[int]:
-        fields = self.fields
-        if found := [
-            i for i, f in enumerate(fields) if plain_name(name) in (plain_name(f.name), plain_name(f.header))
-        ]:
-            return found
-        raise CaseError(f"there is no column '{name}'.{suggest(name, [f.name for f in fields])}", ("time",))
-
-    def _numbers_named_as_time(self) -> list[int]:
-        """The first, and those whose names differ from it only by a number."""
-        stems = {
-            i: re.sub(r"[\W_\d]+$", "", each.name)
-            for i, each in enumerate(self.fields)
-            if each.kind == "number" and TIME_WORD.search(each.name) and _rises(each.cells, _MOSTLY_ONE_WAY)
-        }
-        return [i for i, stem in stems.items() if stem == stems[min(stems)]]
-
-    def _with_its_clock(self, i: int) -> list[int]:
-        """A date and a time of day may stand in two columns."""
-        kinds = [each.kind for each in self.fields] + [""]
-        if kinds[i] == "clock" and kinds[i - 1] == "date":
-            return [i - 1, i]
-        return [i, *[j for j in (i + 1, i - 1) if kinds[i] == "date" and kinds[j] == "clock"][:1]]
+    def _keys(self) -> list[int]:
+        """Words, and whole numbers that recur."""
+        return [
+            i
+            for i in self.values
+            if (each := self.fields[i]).kind == "text"
+            or (each.kind == "number" and len({*each.cells}) <= len(each.cells) / 2)
+        ]
 
     def _first_named(self, pattern: re.Pattern[str], among: list[int]) -> int | None:
         return next((i for i in among if pattern.match(self.fields[i].name)), None)
 
-    def _long_group(self) -> Group | None:
-        numbers, texts = (
-            [i for i in self.values if self.fields[i].kind == kind] for kind in ("number", "text")
-        )
-        called_value = self._first_named(_VALUE, self.values)
-        if called_value is None and len(numbers) != 1:
-            return None
-        value = numbers[0] if called_value is None else called_value
-        names = self._first_named(_TAG, [i for i in self.values if i != value])
-        may_guess = self.times[0] and (
-            not self.header.is_present or self.source.layout == "long" or called_value
-        )
-        if names is None and may_guess and min(texts, default=value) < value:
-            names = texts[0]
-        return None if names is None else self._named_values(value, names, texts)
+    def _given_names(self) -> list[int]:
+        known = {
+            plain_name(text): i for i in self.others for text in (self.fields[i].header, self.fields[i].name)
+        }
+        for name in self.source.tag_columns:
+            if plain_name(name) not in known:
+                raise CaseError(
+                    f"there is no column '{name}'.{suggest(name, [f.name for f in self.fields])}",
+                    ("tag_columns",),
+                )
+        return [*dict.fromkeys(known[plain_name(name)] for name in self.source.tag_columns)]
 
-    def _named_values(self, value: int, names: int, texts: list[int]) -> Group:
-        marks = self.marks or [i for i in self.others if _QUALITY.search(self.fields[i].name)]
+    def _name_column(self, value: int, is_called_value: bool) -> list[int]:
+        """A name is better than an id, and a word better than a number."""
+        named = {i: found for i in self.values if i != value and (found := _TAG.match(self.fields[i].name))}
+        texts = [
+            i
+            for i in self.values
+            if self.fields[i].kind == "text" and i < value and not _UNITS.match(self.fields[i].name)
+        ]
+        if named:
+            best = min(named, key=lambda i: (self.fields[i].kind != "text", bool(named[i]["id"]), i))
+            names = [i for i in texts if re.search(r"(?i)name$", self.fields[i].name)]
+            return names[:1] if names and (named[best]["id"] or self.fields[best].kind != "text") else [best]
+        may_guess = self.times[0] and (
+            not self.header.names or self.source.layout == "long" or is_called_value
+        )
+        return texts[:1] if may_guess else []
+
+    def _long_group(self) -> Group | None:
+        given = self._given_names()
+        numbers = [i for i in self.values if self.fields[i].kind == "number" and i not in given]
+        called = self._first_named(_VALUE, self.values)
+        values = [called] if called is not None else numbers if given or len(numbers) == 1 else []
+        if not values or not (names := given or self._name_column(values[0], called is not None)):
+            return None
+        marks = self.marks or [
+            i for i in self.others if _QUALITY.search(self.fields[i].name) and i not in (*values, *names)
+        ]
+        keys = [i for i in self._keys() if i not in (*values, *names, *marks) and not given and self.times[0]]
+        units = self._first_named(_UNITS, [i for i in self.values if self.fields[i].kind == "text"])
         return Group(
-            self.times[0],
-            [value],
-            {value: marks[0]} if marks else {},
-            names,
-            self._first_named(_UNITS, texts),
+            self.times[0], values, dict.fromkeys(values, marks[0]) if marks else {}, names, units, keys
         )
 
     def _paired_groups(self) -> list[Group]:
-        starts = [time for time in self.times if time and time[-1] + 1 in self.values]
+        starts = [time for time in self.times if time and max(time.values()) + 1 in self.values]
+        starts.sort(key=lambda time: min(time.values()))
         if len(starts) < 2:
             return []
-        ends = [time[0] for time in starts[1:]] + [len(self.fields)]
-        groups = [
-            Group(time, [i for i in self.values if time[0] < i < end])
-            for time, end in zip(starts, ends, strict=True)
-        ]
-        for group in groups:
-            each = self.fields[group.values[0]]
-            above = [cell for cell in self.header.upper[group.time[0] : group.values[0] + 1] if cell]
-            if _VALUE.match(each.name) and above:
+        firsts = [min(time.values()) for time in starts]
+        groups = []
+        for time, first, end in zip(starts, firsts, [*firsts[1:], len(self.fields)], strict=True):
+            if not (values := [i for i in self.values if first < i < end]):
+                return []
+            groups.append(Group(time, values))
+            each, above = (
+                self.fields[values[0]],
+                [cell for cell in self.header.upper[first : values[0] + 1] if cell],
+            )
+            if _VALUE.match(each.alias) and above:
                 each.name, unit = split_unit(above[-1])
                 each.unit = unit or each.unit
         return groups
@@ -191,7 +180,7 @@ class Roles:
     def _is_quality(self, i: int) -> bool:
         each = self.fields[i]
         if not _QUALITY.search(each.name) and each.unit.casefold() != "quality":
-            return not self.header.is_present and looks_like_quality(each.cells)
+            return not self.header.names and looks_like_quality(each.cells)
         if looks_like_quality(each.cells) or (
             each.kind == "text" and "qual" in each.name.casefold() and self._owner(i) is not None
         ):

@@ -20,8 +20,17 @@ class Source(Connection):
     stale_after: Positive | None = advanced(
         None, "For a server: seconds after which a measurement's time stamp is too old."
     )
-    time: str | None = Field(None, description="The column that holds time, if it cannot be detected.")
+    time: str | None = Field(None, description="The column that holds time, or several as Date + Clock.")
+    time_unit: Literal["ns", "us", "ms", "s", "min", "h", "d"] | None = Field(
+        None, description="Of a time column of numbers."
+    )
     sample_time: Positive | None = Field(None, description="Time between rows, for a file with no time.")
+    header_row: int | None = Field(None, ge=0, description="The line that holds the names; 0 for none.")
+    units_row: int | None = Field(None, ge=0, description="The line that holds the units; 0 for none.")
+    first_row: int | None = Field(None, ge=1, description="The line on which the data begins.")
+    tag_columns: list[str] = Field(
+        [], description="With a row a value: the columns that together name its tag."
+    )
     layout: Literal["wide", "long", "pairs"] | None = Field(
         None, description="A column a tag, a row a value, or a time a tag."
     )
@@ -34,9 +43,9 @@ class Source(Connection):
     )
     good_quality: list[float | str] | None = Field(None, description="The quality codes that mean good.")
     missing: list[float] = Field([], description="Numbers that stand for no value, such as -9999.")
-    time_format: Literal["number", "excel", "unix", "unix_ms"] | None = advanced(
-        None, "What a numeric time counts."
-    )
+    time_format: (
+        Literal["number", "excel", "unix", "unix_ms", "unix_us", "unix_ns", "filetime", "ticks"] | None
+    ) = advanced(None, "What a numeric time counts.")
     clock_changes: bool = advanced(True, "Undo changes to and from summer time.")
     encoding: str | None = advanced(None, "Such as utf-8 or cp1250.")
     sheet: str | None = advanced(None, "The sheet of a workbook.")

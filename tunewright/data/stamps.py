@@ -1,34 +1,54 @@
-"""Time stamps in their many spellings, to seconds since 1970 on the file's own clock."""
+"""Time stamps in their many spellings, split into their parts."""
 
 import re
 import unicodedata
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from tunewright.base.arrays import Array
-from tunewright.base.errors import CaseError
-from tunewright.base.findings import Finding
-from tunewright.data import concerns
-
-_LONGEST_STAMP = 60  # characters
+NO_YEAR = 9999
+_LONGEST_STAMP = 70  # characters
 _MANY_CELLS = 1000  # from here it pays to look for the quick way
-_LAST_DAY = 31  # a larger part of a date is its year
-_TWO_DIGIT_PIVOT = 70  # as in POSIX: 69 is 2069, and 70 is 1970
-_LAST_YEAR = 3000
-# With day and month swapped, midnight becomes a leap of about a month. The right reading has no step of a day.
-_NEARLY_A_DAY, _MONTH_LEAP = 0.99, 20  # days
 
+_WORD, _HALF = r"[^\W\d_]{3,11}", r"[ap]\.?\s?m\.?"
 _DATE = (
     r"(?:[^\W\d]{2,10}\.?,?\s+)??"  # a weekday
-    r"(?P<a>\d{4}|\d{1,2}|[^\W\d]{3,10})(?P<mark>\.?\s*de\s+|\.?[-/ ]|\.)\s*(?P<b>\d{1,2}|[^\W\d]{3,11})"
-    r"(?:\s+de\s+|[.,]?[-/ ]|\.)\s*(?P<c>\d{4}|\d{1,2})\.?"
+    rf"(?P<a>\d{{4}}|\d{{1,2}}|{_WORD})(?P<mark>\.?\s*de\s+|\.?[-/_ ]|\.)\s*(?P<b>\d{{1,2}}|{_WORD})"
+    r"(?:\s+de\s+|[.,]?[-/_ ]|\.)\s*(?P<c>\d{4}|\d{1,2})\.?"
 )
-_CLOCK = r"(?P<h>\d{1,2})[:.](?P<m>\d{2})(?:[:.](?P<s>\d{2})(?P<f>[.,:]\d+)?)?\s*(?P<half>[ap]\.?\s?m\.?)?"
-_ZONE = r"\s*(?P<zone>[a-z]{1,4})?(?P<offset>[-+]\d{1,2}(?::?\d{2})?)?"
-STAMP = rf"(?i)^(?:{_DATE})?(?:[T ,_:-]*{_CLOCK}{_ZONE})?$"
-_COMPACT = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)[T _]?([0-2]\d)([0-5]\d)([0-5]\d)"
+_DAYS = r"(?P<days>\d{1,4})\s*(?:days?|d)"
+_CLOCK = (
+    rf"(?P<h>\d{{1,5}})[:.](?P<m>\d\d)(?:[:.](?P<s>\d\d)(?P<f>[.,:;]\d+| \d{{3}})?)?\s*(?P<half>{_HALF})?"
+)
+_ZONE = r"\s*(?P<zone>[a-z]{1,4})?\s*(?P<offset>[-+]\d{1,2}(?::?\d{2})?)?"
+_STAMP = rf"(?i)^(?:{_DATE}|{_DAYS})?(?:[T ,;_:@-]*{_CLOCK}{_ZONE})?$"
+_YMD = r"^((?:19|20)\d\d)([01]\d)([0-3]\d)"
+# Other spellings, each brought to that one. Both Python and polars run these patterns.
+_RESPELLINGS = (
+    (r"""(?i)^(?:l?dtl?#|l?tod#|d#|="|["#'\[])|["#'\]]$""", ""),
+    (r"^(\d\S+T\S+)/\d\S+T\S+$", r"\1"),  # a period counts from its start
+    (r"^(.{6,}?\d:\d\d(?::\d\d)?) - .*\d:\d\d.*$", r"\1"),
+    (r"^(\d+)\s*[年년]\s*(\d+)\s*[月월]\s*(\d+)\s*[日일]\s*", r"\1-\2-\3 "),
+    (r"(\d)\s*[時时시h]\s*(\d\d)\s*(?:[分분m]\s*(\d\d)\s*[秒초s]?)$", r"\1:\2:\3"),
+    (r"([ \d]\d)\s*[時时시h]\s*(\d\d)\s*[分분]?$", r"\1:\2"),
+    (r"(?:上午|午前|오전)\s*(\S+)$", r"\1 am"),
+    (r"(?:下午|午後|오후)\s*(\S+)$", r"\1 pm"),
+    (_YMD + r"[T _:-]?([0-2]\d):?([0-5]\d):?([0-5]\d)(\d{3})$", r"\1-\2-\3 \4:\5:\6.\7"),
+    (_YMD + r"[T _:-]?([0-2]\d)([0-5]\d)([0-5]\d)", r"\1-\2-\3 \4:\5:\6"),
+    (_YMD + r"[T _:-]?([0-2]\d)([0-5]\d)", r"\1-\2-\3 \4:\5"),
+    (_YMD + r"($|[T _])", r"\1-\2-\3\4"),
+    (r"^(\d\d?)([A-Za-z]{3})(\d\d)", r"\1-\2-\3"),
+    (r"^(?:[A-Za-z]{3},? )?([A-Za-z]{3}) +(\d\d?) (\d\d?:[\d:.]+)( [A-Z]{3,4})? (\d{4})$", r"\1 \2 \5 \3\4"),
+    (rf"(?i)^(\d\d?:[\d:.]+(?:\s*{_HALF})?)[ ,;]+(\w+[-/. ]\s*\w+[-/., ]\s*\d+)$", r"\2 \1"),
+    (r"^(\d+[-_./]\w+[-_./]\d+)[-_ T](\d\d)[-_](\d\d)[-_](\d\d)", r"\1 \2:\3:\4"),
+    (r"^(\d+[-_./]\w+[-_./]\d+)[-_ T](\d\d)[-_](\d\d)$", r"\1 \2:\3"),
+    (r"^(\d\d?):(\d\d)[.,](\d+)$", r"0:\1:\2.\3"),  # minutes and seconds, as a spreadsheet shows a fine stamp
+    (r"^0:(\d):", r"0:0\1:"),
+    (rf"^(\d\d?|{_WORD})([-/. ])\s*(\d\d?|{_WORD})\.?,?\s+(\d\d?:\d\d)", rf"\1\2\3\2{NO_YEAR} \4"),
+)
+_GROUP = re.compile(r"\\(\d)")
+_IN_PYTHON = [(re.compile(old), _GROUP.sub(r"\\g<\1>", new)) for old, new in _RESPELLINGS]
+_FIXED_CLOCK = re.compile(r"(?P<date>[ -~]*\d[ T])[0-2]\d:\d\d:\d\d(?P<fraction>\.\d+)?(Z|[-+]\d\d:?\d\d)?")
 _ZONES = {
     "z": 0,
     "utc": 0,
@@ -50,15 +70,20 @@ _MONTHS = (
     "may mai mag mei maj touko", "jun juin giu kesa cze", "jul juil lug heina lip", "aug aou ago elo sie",
     "sep set syys wrz", "oct okt ott out loka paz", "nov marras lis", "dec dez dic des joulu gru",
 )  # fmt: skip
-_DAY = 86400.0
 
 
 def stamp_kind(cell: str) -> str:
     """'date', 'clock', 'stamp' for both, or '' for anything else."""
-    match = (
-        re.match(STAMP, re.sub(_COMPACT, r"\1-\2-\3 \4:\5:\6", cell)) if len(cell) < _LONGEST_STAMP else None
-    )
-    if not match or (match["zone"] and match["zone"].lower() not in _ZONES):
+    if len(cell) >= _LONGEST_STAMP or not re.search(r"\d", cell):
+        return ""
+    for pattern, new in _IN_PYTHON:
+        cell = pattern.sub(new, cell)
+    match = re.match(_STAMP, cell.strip())
+    if not match or (
+        match["zone"]
+        and match["zone"].lower() not in _ZONES
+        and not re.fullmatch("[A-Z]{2,3}T", match["zone"])
+    ):
         return ""
     if not match["a"]:
         return "clock" if ":" in cell and match["h"] else ""
@@ -80,32 +105,28 @@ def _part(text: str) -> int:
 
 
 def split_stamps(cells: pl.Series) -> pl.DataFrame:
-    """The date's three parts as written, the time of day, and the offset from UTC. Which part is the day
-    can be told only from the whole file."""
-    if (
-        len(cells) > _MANY_CELLS
-        and cells.str.contains(r"\d[ T][0-2]\d:[0-5]\d:[0-5]\d$").fill_null(False).all()
-    ):
-        # The usual case, in which only the few distinct dates need the slow pattern.
-        dates = cells.str.head(-9)
-        runs = dates.rle()
-        days = split_stamps(runs.struct.field("value"))[
-            np.repeat(np.arange(len(runs)), runs.struct.field("len"))
-        ]
-        clock = sum(
-            cells.str.slice(start, 2).cast(pl.Float64) * size
-            for start, size in ((-8, 3600), (-5, 60), (-2, 1))
-        )
-        return days.with_columns(seconds=pl.col("seconds") + clock)
-    text = cells.str.strip_chars().str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}")
-    found = text.str.extract_groups(STAMP).struct.unnest()
+    """The date's three parts as written, the time of day, and the offset from UTC.
+
+    Which part is the day can be told only from the whole file. The time of day is null where a cell is no stamp.
+    """
+    quick = _split_alike(cells) if len(cells) > _MANY_CELLS else None
+    return _split_each(cells) if quick is None else quick
+
+
+def _split_each(cells: pl.Series) -> pl.DataFrame:
+    text = pl.first().str.strip_chars()
+    for old, new in _RESPELLINGS:
+        text = text.str.replace_all(old, _GROUP.sub(r"${\1}", new))
+    found = (
+        cells.to_frame().select(text.str.strip_chars().str.extract_groups(_STAMP)).to_series().struct.unnest()
+    )
 
     def number(name: str) -> pl.Expr:
         return pl.col(name).cast(pl.Float64, strict=False)
 
     half = pl.col("half").str.slice(0, 1).str.to_lowercase()
     hour = pl.when(half.is_null()).then(number("h")).otherwise(number("h") % 12 + 12 * (half == "p"))
-    fraction = pl.col("f").str.replace("[,:]", ".").cast(pl.Float64, strict=False).fill_null(0)
+    fraction = pl.col("f").str.replace("[,:; ]", ".").cast(pl.Float64, strict=False).fill_null(0)
     seconds = (hour * 3600 + number("m") * 60).fill_null(0) + number("s").fill_null(0) + fraction
     is_sound = (
         (number("m") < 60) & (number("s").fill_null(0) < 61) & ((hour <= 24) | pl.col("a").is_null())
@@ -117,11 +138,38 @@ def split_stamps(cells: pl.Series) -> pl.DataFrame:
     parts = {name: {text: _part(text) for text in found[name].drop_nulls().unique()} for name in "abc"}
     return found.select(
         *(pl.col(name).replace_strict(parts[name], default=0, return_dtype=pl.Int16) for name in "abc"),
-        seconds=pl.when(is_sound & (pl.col("a").is_not_null() | pl.col("h").is_not_null())).then(seconds),
+        seconds=pl.when(is_sound & (pl.col("a").is_not_null() | pl.col("h").is_not_null())).then(
+            seconds + 86400 * number("days").fill_null(0)
+        ),
         offset=pl.col("offset")
         .replace_strict(offsets, default=None, return_dtype=pl.Float32)
         .fill_null(zone),
         is_dotted=pl.col("mark") == ".",
+        is_dated=pl.col("a").is_not_null(),
+    )
+
+
+def _split_alike(cells: pl.Series) -> pl.DataFrame | None:
+    """The usual case, in which every stamp ends alike, and only the few distinct dates need the slow patterns."""
+    if cells.has_nulls() or not (first := _FIXED_CLOCK.fullmatch(cells[0])):
+        return None
+    clock, fraction = first.end("date") - first.end(), len(first["fraction"] or "")
+    rest = -clock - 8 - fraction
+    shape = (
+        r"\d[ T](?:[01]\d|2[0-4]):[0-5]\d:[0-5]\d"
+        + rf"\.\d{{{fraction - 1}}}" * bool(fraction)
+        + rf"[-+:Z0-9]{{{rest}}}$"
+    )
+    if not cells.str.contains(shape).all():
+        return None
+    runs = (cells.str.head(clock) + "00:00:00" + cells.str.tail(rest)).rle()
+    days = _split_each(runs.struct.field("value"))
+    pieces = ((clock, 2, 3600), (clock + 3, 2, 60), (clock + 6, 2 + fraction, 1))
+    seconds = sum(
+        cells.str.slice(start, length).cast(pl.Float64, strict=False) * size for start, length, size in pieces
+    )
+    return days[np.repeat(np.arange(len(runs)), runs.struct.field("len"))].with_columns(
+        seconds=pl.col("seconds") + seconds
     )
 
 
@@ -129,88 +177,3 @@ def _offset(text: str) -> float:
     digits = text[1:].replace(":", "")
     hours, minutes = (digits[:-2], digits[-2:]) if len(digits) > 2 else (digits, "0")
     return (-1 if text[0] == "-" else 1) * (3600.0 * int(hours) + 60 * int(minutes))
-
-
-class Times(NamedTuple):
-    seconds: Array  # NaN where there is no readable stamp
-    has_dates: bool
-    offset: float | None = None  # of the clock they are on, if the file states offsets
-    order: str = ""
-
-
-def _days(year: Array, month: Array, day: Array) -> Array:
-    year = np.where(year < _TWO_DIGIT_PIVOT, year + 2000, np.where(year < 100, year + 1900, year)).astype(
-        np.int32
-    )
-    first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    begin, end = (each.astype("datetime64[D]").astype(float) for each in (first, first + 1))
-    return np.where(
-        (month >= 1) & (month <= 12) & (day >= 1) & (day <= end - begin) & (year < _LAST_YEAR),
-        begin + day - 1,
-        np.nan,
-    )
-
-
-def join_stamps(parts: pl.DataFrame, order: str | None, findings: list[Finding]) -> Times:
-    a, b, c, seconds, offsets = (parts[name].to_numpy() for name in ("a", "b", "c", "seconds", "offset"))
-    if (
-        np.count_nonzero(a) < np.count_nonzero(~np.isnan(seconds)) / 2
-    ):  # a clock alone, which may pass midnight
-        seconds = seconds.copy()
-        known = ~np.isnan(seconds)
-        seconds[known] += _DAY * np.cumsum(np.diff(seconds[known], prepend=0) < -_DAY / 2)
-        return Times(seconds, False)
-    is_plain = (a > _LAST_DAY) | (a < 0) | (b < 0)
-    readings: dict[str, Array] = {}
-    for name, (year, month, day) in {
-        "day_first": (c, b, a),
-        "month_first": (c, a, b),
-        "year_first": (a, b, c),
-    }.items():
-        if name == order or (not order and name != "year_first" and not (readings and is_plain.all())):
-            if name != "year_first":
-                year = np.where(a > _LAST_DAY, a, c)
-                month, day = (
-                    np.where(a < 0, -a, np.where(is_plain, b, month)),
-                    np.where(a > _LAST_DAY, c, np.where(a < 0, b, np.where(b < 0, a, day))),
-                )
-            readings[name] = _days(year, np.abs(month), day) * _DAY + seconds
-    name = _choose_order(readings, bool(parts["is_dotted"].any()), findings)
-    stated = offsets[~np.isnan(offsets)]
-    if not len(stated):
-        return Times(readings[name], True, None, "" if is_plain.all() else name)
-    return Times(
-        readings[name] - np.nan_to_num(offsets - stated[0]),
-        True,
-        float(stated[0]),
-        "" if is_plain.all() else name,
-    )
-
-
-def _choose_order(readings: dict[str, Array], is_dotted: bool, findings: list[Finding]) -> str:
-    valid = {name: int(np.count_nonzero(~np.isnan(times))) for name, times in readings.items()}
-    names = [name for name in readings if valid[name] == max(valid.values())]
-    if len(names) == 1 or is_dotted or np.array_equal(readings[names[0]], readings[names[1]], equal_nan=True):
-        return names[0]  # nobody writes the month first with dots
-    steps = {name: np.abs(np.diff(readings[name][~np.isnan(readings[name])])) for name in names}
-    best, other = sorted(names, key=lambda name: steps[name].max(initial=0))
-    advice = 'Say which with date_order = "day_first" or "month_first".'
-    if np.array_equal(steps[best], steps[other]):
-        findings.append(
-            concerns.DATE_ORDER_GUESSED(
-                f"The dates are ambiguous, day or month first; the day was put first. "
-                f"The time between rows is the same either way. {advice}"
-            )
-        )
-    elif steps[best].max() < _DAY * _NEARLY_A_DAY and steps[other].max() > _MONTH_LEAP * _DAY:
-        findings.append(
-            concerns.DATE_ORDER_GUESSED(
-                f"The dates were read {best.replace('_', ' ')}, since the other way they would leap by months. {advice}"
-            )
-        )
-    else:
-        raise CaseError(
-            f"the dates are ambiguous: they can be read with the day or the month first. {advice}",
-            ("date_order",),
-        )
-    return best

@@ -1,50 +1,23 @@
 """A data file as a stream of text, whatever its encoding, line ends or container."""
 
 import codecs
-import csv
-import io
 import re
-import zipfile
 from collections.abc import Iterator
-from datetime import date, time
 from pathlib import Path
 
 from tunewright.base import limits
 from tunewright.base.cancelling import report_progress
-from tunewright.base.errors import CaseError, suggest
+from tunewright.base.errors import CaseError
 from tunewright.base.findings import Finding
 from tunewright.data import concerns
+from tunewright.data.encodings import detect_encoding
 from tunewright.data.source import Source
+from tunewright.data.workbooks import sheet_chunks
 
-_MOSTLY, _HARDLY = (
-    0.6,
-    0.1,
-)  # in UTF-16 with no mark, every other byte is mostly zero and the rest hardly ever
 _CONTROL_SHARE = 0.05  # text with more control characters than this is a binary file
-
 _CHUNK = 4_000_000
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-
-
-def detect_encoding(head: bytes) -> str:
-    if marked := next((name for mark, name in _MARKS.items() if head.startswith(mark)), None):
-        return marked
-    for order, zeros, others in (("le", head[1:400:2], head[:400:2]), ("be", head[:400:2], head[1:400:2])):
-        if zeros.count(0) > _MOSTLY * len(zeros) and others.count(0) < _HARDLY * len(others):
-            return f"utf-16-{order}"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return (
-            "cp1251" if re.search(rb"[\xc0-\xff]{4}", head) else "cp1252"
-        )  # whole words of high bytes are Cyrillic
-    return "utf-8"
+_LOST_BLOCK = "\0" * 24  # a power cut leaves a run of NULs; fewer pad a cell, or end a line
+_BYTE_ORDER_MARKS = ("\ufeff", codecs.BOM_UTF8.decode("cp1252"))
 
 
 class TextFile:
@@ -56,44 +29,47 @@ class TextFile:
             head = file.read(_CHUNK // 8)
         self.is_spreadsheet = head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
         self.findings: list[Finding] = []
+        self.encoding = "spreadsheet"
         if self.size > limits.DATA_BYTES:
             raise CaseError(
                 f"the file is larger than the limit of {limits.DATA_BYTES:,} bytes. Export a shorter period."
             )
-        self.encoding = "spreadsheet" if self.is_spreadsheet else source.encoding or detect_encoding(head)
         if self.is_spreadsheet:
             return
-        if not source.encoding and self.encoding.startswith("cp") and re.search(rb"[\x80-\xff]{3}", head):
-            self.findings.append(
-                concerns.ENCODING_GUESSED(
-                    f"The text was read as {self.encoding}. If names look garbled, give the key 'encoding'."
-                )
-            )
+        self.encoding, is_guess = (source.encoding, False) if source.encoding else detect_encoding(head)
+        if is_guess:
+            text = f'The text was read as {self.encoding}. If names look garbled, say which it is, as in encoding = "cp1252".'
+            self.findings.append(concerns.ENCODING_GUESSED(text))
         try:
-            start = head.decode(self.encoding, "replace")[:4000]
-        except (LookupError, UnicodeError):
+            start = head.decode(self.encoding, "replace").replace("\0", "")[:4000]
+        except (LookupError, UnicodeError, ValueError):
             raise CaseError(
                 f"'{self.encoding}' is not an encoding, such as utf-8 or cp1250.", ("encoding",)
             ) from None
-        if len(re.findall(r"[\x00-\x08\x0e-\x19]", start)) > _CONTROL_SHARE * len(start):
+        if len(re.findall(r"[\x01-\x08\x0e-\x19]", start)) > _CONTROL_SHARE * len(start):
             raise CaseError("this is not a text table or a spreadsheet.")
 
     def chunks(self) -> Iterator[str]:
         if self.is_spreadsheet:
-            yield from self._sheet_chunks()
-            return
+            return sheet_chunks(self.path, self.source.sheet, self.findings)
+        return map(self._mended, self._whole_lines())
+
+    def _whole_lines(self) -> Iterator[str]:
         decoder, rest = codecs.getincrementaldecoder(self.encoding)("replace"), ""
         with self.path.open("rb") as file:
             while raw := file.read(_CHUNK):
                 report_progress(file.tell() / (self.size or 1))
-                text = rest + decoder.decode(raw)
-                rest = text[len(text.rstrip("\r")) :]  # its \n may be in the next chunk
-                text = (
-                    text[: len(text) - len(rest)]
-                    .replace("\r\r\n", "\n")
-                    .replace("\r\n", "\n")
-                    .replace("\r", "\n")
-                )
+                try:
+                    text, rest = rest + decoder.decode(raw), ""
+                except UnicodeError as error:
+                    raise CaseError(
+                        f"it cannot be read as {self.encoding}: {error}.", ("encoding",)
+                    ) from None
+                if "\0" in text:
+                    text = re.sub(_LOST_BLOCK + "+", _LOST_BLOCK, text)
+                if "\r" in text:
+                    rest = text[len(text.rstrip("\r")) :][:2]  # its \n may be in the next chunk
+                    text = text.rstrip("\r").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
                 cut = text.rfind("\n") + 1
                 if len(rest := text[cut:] + rest) > _CHUNK:
                     raise CaseError(f"a line is longer than {_CHUNK:,} characters, so this is not a table.")
@@ -102,46 +78,20 @@ class TextFile:
         if rest := rest.rstrip("\r\x1a"):
             yield rest + "\n"
 
-    def _sheet_chunks(self) -> Iterator[str]:
-        from python_calamine import CalamineError, CalamineWorkbook
-
-        try:
-            if zipfile.is_zipfile(self.path):
-                with zipfile.ZipFile(self.path) as archive:
-                    if sum(member.file_size for member in archive.infolist()) > limits.SHEET_BYTES:
-                        raise CaseError(
-                            f"unpacked, it is larger than the limit of {limits.SHEET_BYTES:,} bytes. Save it as CSV."
-                        )
-            with self.path.open("rb") as file:
-                book = CalamineWorkbook.from_filelike(file)
-            names = book.sheet_names
-            if self.source.sheet and self.source.sheet not in names:
-                raise CaseError(
-                    f"there is no sheet '{self.source.sheet}'.{suggest(self.source.sheet, names)}", ("sheet",)
+    def _mended(self, text: str) -> str:
+        """A NUL that is left marks its line as damaged."""
+        for mark in () if text.isascii() else _BYTE_ORDER_MARKS:
+            # Where files were joined, the first may have lacked its last line end.
+            text = re.sub(rf"(?<=\d){mark}(?=[^\n\t;,])", "\n", text).replace(mark, "")
+        if "\0" not in text:
+            return text
+        lines = text.split("\n")
+        for i, line in enumerate(lines):
+            cut, _, later = line.rpartition(_LOST_BLOCK)
+            if cut.strip("\0") and later:
+                self.findings.append(
+                    concerns.ROW_CUT_OFF("A row that was cut off, as by a power cut, was left out.")
                 )
-            sheets = [
-                book.get_sheet_by_name(name) for name in ([self.source.sheet] if self.source.sheet else names)
-            ]
-        except (CalamineError, zipfile.BadZipFile) as error:
-            raise CaseError(f"the spreadsheet cannot be read: {error}.") from None
-        sheet = max(sheets, key=lambda each: each.height)
-        if sum(each.height > 1 for each in sheets) > 1:
-            self.findings.append(
-                concerns.SHEET_CHOSEN(
-                    f"The longest sheet, '{sheet.name}', was read; the key 'sheet' picks another."
-                )
-            )
-        rows = sheet.to_python(skip_empty_area=False)
-        for first in range(0, len(rows), 20_000):
-            report_progress(first / len(rows))
-            text = io.StringIO()
-            csv.writer(text, "excel-tab", lineterminator="\n").writerows(
-                map(_cell, row) for row in rows[first : first + 20_000]
-            )
-            yield text.getvalue()
-
-
-def _cell(value: object) -> str:
-    if isinstance(value, date | time):
-        return value.isoformat()
-    return repr(value).removesuffix(".0") if isinstance(value, float) else " ".join(str(value).split())
+            if "\0" in line and (later or not cut.strip("\0")):
+                lines[i] = re.sub(r"(?<![\d.\0])\0+|\0+(?![\d.\0])", "", later)
+        return "\n".join(lines)

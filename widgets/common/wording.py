@@ -42,7 +42,9 @@ _PHRASES = {
     "has no use for this key": "has no use for this; clear it",
     "this needs at least one row": "add at least one row",
 }
-_SETTING = re.compile(r"""'[^']*'|\b([a-z]+(?:_[a-z]+)+)\b(?: = "?([\w.]+)"?)?""")
+_SETTING = re.compile(
+    r"""'[^']*'|\b([a-z]+(?:_[a-z]+)+|[a-z]+(?= = ))\b(?: = (?:"([^"]*)"|\[([^]]*)\]|(\w+)))?"""
+)
 
 
 @cache
@@ -69,7 +71,9 @@ def plain_text(text: str) -> str:
     def titled(match: re.Match[str]) -> str:
         if match[1] not in _known_keys():
             return match[0]
-        return f"“{_title(match[1])}”" + (f": {match[2]}" if match[2] else "")
+        return f"“{_title(match[1])}”" + "".join(
+            f": {value.replace('_', ' ')}" for value in match.groups()[1:] if value
+        )
 
     for phrase, plain in _PHRASES.items():
         text = text.replace(phrase, plain)
