@@ -186,9 +186,9 @@ class Episode:
         may_use_ipopt = k - ratio not in self.fallbacks[-1:]
         references = references.reshape(-1, len(steps)).T
         inputs, is_solved = self.planner.move(last, references, may_use_ipopt)
-        if not is_solved or (plan := self.planner.plan) is None:
+        if not is_solved:
             self.fallbacks.append(k)
-        elif k < self.samples:
+        if (plan := self.planner.plan) is not None and k < self.samples:
             self.note(k, plan, last, references)
         return inputs
 

@@ -1,6 +1,8 @@
 """Choose the next moves: Gauss-Newton SQP on the compiled model, with IPOPT to fall back on."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -191,10 +193,17 @@ class Planner:
                 else None
             )
 
+    @cached_property
+    def softened(self) -> "Planner":
+        """The same, but a hard limit costs its weight like any other."""
+        o = self.objective
+        return Planner(replace(o, is_hard=np.zeros_like(o.is_hard)), self.predict, self.solvers)
+
     def move(self, last: Array, references: Array, may_use_ipopt: bool) -> tuple[Array, bool]:
         """The next value of the inputs, and whether it was solved for.
 
-        Failing that, it is the next move of the last good plan, and the next solve starts afresh.
+        Failing that, the hard limits are softened: an input that stood still would leave them broken for good.
+        Failing that too, it is the next move of the last good plan, and the next solve starts afresh.
         """
         resting = np.tile(last, (self.objective.moves, 1))
         start = self.feasible(
@@ -206,5 +215,8 @@ class Planner:
             )
             if plan is None and may_use_ipopt:
                 plan = self.by_ipopt(self.feasible(resting, last), last, references)
+            is_solved = plan is not None
+            if not is_solved and self.objective.is_hard.any():
+                plan = self.softened.by_sqp(start, last, references, _FIRST_ITERATIONS)
         self.plan = None if plan is None else self.feasible(plan, last)
-        return (start if self.plan is None else self.plan)[0], plan is not None
+        return (start if self.plan is None else self.plan)[0], is_solved
