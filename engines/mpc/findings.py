@@ -29,6 +29,9 @@ LIMIT_BROKEN = Concern(
     "See in the trends what held the controller back. On the Controller page, widen an input's min, max or rate, "
     "raise the limit's weight, or leave a margin: an upset that acts within the dead time cannot be stopped.",
 )
+LIMIT_GRAZED = Concern(
+    "mpc_limit_grazed", "note", "If even this much matters, move the limit inwards on the Controller page."
+)
 SEES_NOTHING = Concern(
     "mpc_sees_no_effect",
     "caution",
@@ -47,7 +50,7 @@ def judge_limits(case: Case, limits: Sequence[Limit], sample_time: float) -> lis
         excess = each.excess[worst]
         reached = each.value + (excess if each.side == "max" else -excess)
         findings.append(
-            LIMIT_BROKEN(
+            (LIMIT_GRAZED if each.is_grazed else LIMIT_BROKEN)(
                 f"'{each.signal}' breaks its {'hard ' * each.is_hard}{each.side} of {each.value:g}{unit} "
                 f"by {excess:.3g}{unit}: it reaches {reached:.5g} at {worst * sample_time:g} {case.time_unit}, "
                 f"and is beyond the limit for {len(broken) * sample_time:g} {case.time_unit} in all."
@@ -83,7 +86,9 @@ def judge_episode(fallbacks: int, unstable: Sequence[str]) -> list[Finding]:
     findings = []
     if fallbacks:
         findings.append(
-            FALLBACK_MOVES(f"The controller found no plan at {fallbacks} samples, and made fallback moves.")
+            FALLBACK_MOVES(
+                f"The controller found no plan within its limits at {fallbacks} samples, and made fallback moves."
+            )
         )
     return findings + [
         UNSTABLE_MODEL(

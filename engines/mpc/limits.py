@@ -9,7 +9,7 @@ from engines.mpc.objective import Objective
 from tunewright.kit.cases import Controller
 from tunewright.kit.contract import Array, Mask
 
-# Of all that a signal moves. One that rides its limit strays a little between the controller's samples.
+# Of a limit's scale. A signal that rides its limit strays a little between the controller's samples.
 _SOFT_MARGIN, _HARD_MARGIN = 5e-3, 1e-3
 _ROUNDING = 1e-6
 
@@ -25,6 +25,12 @@ class Limit:
     excess: Array  # by sample; 0 where it is kept
     share: float  # of the recorded time, for which it is active
     is_hard: bool = False
+    is_grazed: bool = False  # it is passed, but by no more than riding it explains
+
+
+def _scale(values: Array, limit: float) -> float:
+    """All that the signal moves, unless the limit is smaller: a start-up must not hide what happens near it."""
+    return float(min(np.ptp(values), abs(limit) or np.inf))
 
 
 def limits_of(
@@ -33,20 +39,36 @@ def limits_of(
     """`before` holds the manipulated inputs before the first move, and `first` is the first recorded sample."""
     found = []
 
-    def add(name: str, side: str, value: float, beyond: Array, margin: float, is_hard: bool = False) -> None:
+    def add(
+        name: str,
+        side: str,
+        value: float,
+        beyond: Array,
+        margin: float,
+        rounding: float = 0.0,
+        is_hard: bool = False,
+    ) -> None:
         if np.isfinite(value):
             is_recorded = np.arange(len(beyond)) >= first
-            is_active, excess = is_recorded & (beyond >= -margin), beyond * (is_recorded & (beyond > margin))
-            found.append(
-                Limit(name, side, value, is_active, excess, float(is_active[first:].mean()), is_hard)
-            )
+            is_active = is_recorded & (beyond >= -max(margin, rounding))
+            excess = np.where(is_recorded & (beyond > rounding), beyond, 0.0)
+            share, is_grazed = float(is_active[first:].mean()), bool(0 < excess.max() <= margin)
+            found.append(Limit(name, side, value, is_active, excess, share, is_hard, is_grazed))
 
     for i, name in enumerate(settings.limit):
         values, is_hard = signals[name], bool(o.is_hard[i])
-        margin = (_HARD_MARGIN if is_hard else _SOFT_MARGIN) * np.ptp(values[first:])
-        margin = max(margin, _ROUNDING * np.abs(values[first:]).max())
-        add(name, "min", o.floors[i], o.floors[i] - values, margin, is_hard)
-        add(name, "max", o.ceilings[i], values - o.ceilings[i], margin, is_hard)
+        for side, sign, value in (("min", -1, o.floors[i]), ("max", 1, o.ceilings[i])):
+            scale = _scale(values[first:], value)
+            margin = (_HARD_MARGIN if is_hard else _SOFT_MARGIN) * scale
+            add(
+                name,
+                side,
+                value,
+                sign * (values - value),
+                margin,
+                _ROUNDING * max(scale, abs(value)),
+                is_hard,
+            )
     for i, name in enumerate(settings.manipulate):
         values, margin = signals[name], _ROUNDING * o.spans[i]
         moves = np.abs(np.diff(values[::ratio], prepend=before[i])).repeat(ratio)[: len(values)]

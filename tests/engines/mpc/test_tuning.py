@@ -27,7 +27,32 @@ def test_a_broken_limit_is_given_with_its_size_and_time(tmp_path, hard):
     result = tunewright.simulate(upset(tmp_path, hard))
     y, (message,) = result.signals["y"], broken(result)
     assert f"{'hard ' * hard}max of 0.5 by {y.max() - 0.5:.3g}" in message
-    assert f"for {(y > 0.51).sum()} s" in message and result.verdict == "caution"
+    assert f"for {(y > 0.50001).sum()} s" in message and result.verdict == "caution"
+
+
+def test_a_hard_limit_that_cannot_be_kept_is_regained(tmp_path):
+    soft, hard = (tunewright.simulate(upset(tmp_path, each)) for each in (False, True))
+    assert hard.signals["y"].max() <= 1.001 * soft.signals["y"].max() and hard.signals["y"][-1] < 0.5
+    assert "mpc_fallback_moves" in codes(hard) and "MPC plan" in [chart.page for chart in hard.charts]
+
+
+@pytest.mark.parametrize("hard", [False, True])
+def test_a_start_from_far_away_hides_no_broken_limit(tmp_path, hard):
+    controller = {"measured": [], "limit": {"y": {"min": 0.5, "hard": hard}}}
+    controller["manipulate"] = {"u": {"min": -5, "max": 5, "move_weight": 0.3}}
+    blocks = [step("r", 1), wait(100), step("d", -1.5), wait(40)]
+    result = loop(tmp_path, "der(y) = (delay(u, 3) + d - y)/5", blocks, controller, start={"y": 1000.0})
+    (message,) = broken(result)
+    assert f"by {0.5 - result.signals['y'].min():.3g}" in message
+
+
+def test_a_slight_excess_is_a_note(tmp_path):
+    def run(most):
+        controller = {"manipulate": {"u": {"move_weight": 1}}, "limit": {"y": {"max": most}}}
+        return loop(tmp_path, "der(y) = (delay(u, 4) + d - y)/5", [step("d", 2), wait(30)], controller)
+
+    result = run(0.999 * run(0.5).signals["y"].max())
+    assert (result.verdict, codes(result)) == ("good", ["mpc_limit_grazed"])
 
 
 def test_a_limit_that_is_ridden_or_broken_before_the_record_is_not_reported(tmp_path):
