@@ -7,7 +7,7 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,7 @@ VARIANTS = [
     ((1, 1, 1, 1, 1), (0.5, -0.5)),
     ((-1, 1, 0, 0, 0), (-0.5, -0.5)),
 ]
+WEIGHTS: tuple[float | str, ...] = (0, "auto")
 EXCITING = {
     "noise": {"do": "noise", "std": 0.05},
     "slow noise": {"do": "noise", "std": 0.3, "tau": 10},
@@ -171,27 +172,67 @@ def on_shell(folder: Path) -> None:
     print_table(["Tracked", "Move weight", "Cycle, of 5", "Reported", "Worst late error", "Mean IAE"], rows)
 
 
-def on_generated(folder: Path, seeds: range) -> None:
+class Trial(NamedTuple):
     """The truth is a long quiet run: it cycles if it still swings by 2% of the step, and is calm below 0.2%."""
-    rows, alarms = [], {name: np.zeros(4, int) for name in ("quiet", *EXCITING)}
-    for weight in (0, "auto"):
-        ends = []
-        for seed in seeds:
-            ends.append(ending(content := generated(seed, weight), simulated(content, folder)))
-            kind = list(EXCITING)[seed // 3 % len(EXCITING)]
-            block = EXCITING[kind] | {"signal": "error" if kind == "noise" else "d"}
-            for name, more in (("quiet", []), (kind, [block])):
-                said = is_reported(simulated(generated(seed, weight, 150, more), folder))
-                cycles, is_calm = ends[-1][0] > 0.02, ends[-1][0] < 0.002
-                alarms[name] += [cycles, cycles and said, is_calm, is_calm and said]
-        swing, error, iae = np.transpose(ends)
-        rows.append(
-            [weight, int((swing > 0.02).sum()), int((error > 0.01).sum()), error.max(), float(np.median(iae))]
-        )
-    print_table(["Move weight", f"Cycle, of {len(seeds)}", "Late error over 1%", "Worst", "Median IAE"], rows)
+
+    seed: int
+    weight: float | str
+    swing: float
+    error: float
+    iae: float
+    is_silent: bool  # the long run's verdict is good
+    said: dict[str, bool]  # whether a cycle was reported, by the kind of run
+
+    @property
+    def cycles(self) -> bool:
+        return self.swing > 0.02
+
+    @property
+    def is_calm(self) -> bool:
+        return self.swing < 0.002
+
+    @property
+    def is_off(self) -> bool:
+        return self.error > 0.01
+
+    def faults(self) -> list[str]:
+        return [
+            *["off its set-point, silently"] * (self.is_off and self.is_silent),
+            *(f"missed: {kind}" for kind, said in self.said.items() if self.cycles and not said),
+            *(f"false alarm: {kind}" for kind, said in self.said.items() if self.is_calm and said),
+        ]
+
+
+def trial(seed: int, weight: float | str, folder: Path) -> Trial:
+    result = simulated(content := generated(seed, weight), folder)
+    kind = list(EXCITING)[seed // 3 % len(EXCITING)]
+    block = EXCITING[kind] | {"signal": "error" if kind == "noise" else "d"}
+    said = {"long": is_reported(result)} | {
+        name: is_reported(simulated(generated(seed, weight, 150, more), folder))
+        for name, more in (("quiet", []), (kind, [block]))
+    }
+    found = Trial(seed, weight, *ending(content, result), result.verdict == "good", said)
+    print(found, file=sys.stderr)  # a seed takes about ten seconds
+    return found
+
+
+def print_trials(trials: Sequence[Trial]) -> None:
+    rows: list[list[object]] = []
+    for weight in WEIGHTS:
+        own = [each for each in trials if each.weight == weight]
+        flags = [(t.cycles, t.cycles and t.is_silent, t.is_off, t.is_off and t.is_silent) for t in own]
+        worst, middle = max(t.error for t in own), float(np.median([t.iae for t in own]))
+        rows.append([weight, len(own), *np.sum(flags, axis=0), worst, middle])
+    late = ["Late error over 1%", "Silently", "Worst", "Median IAE"]
+    print_table(["Move weight", "Plants", "Cycle", "Silently", *late], rows)
+    alarms = {kind: np.zeros(4, int) for kind in ("long", "quiet", *EXCITING)}
+    for t in trials:
+        for kind, said in t.said.items():
+            alarms[kind] += [t.cycles, t.cycles and said, t.is_calm, t.is_calm and said]
+    print_table(["Run", "Cycling", "Reported", "Calm", "Reported"], [[n, *c] for n, c in alarms.items()])
     print_table(
-        ["Inputs, 150 samples", "Cycling", "Reported", "Calm", "Reported"],
-        [[n, *c] for n, c in alarms.items()],
+        ["Seed", "Move weight", "Late swing", "Late error", "What went wrong"],
+        [[t.seed, t.weight, t.swing, t.error, "; ".join(t.faults())] for t in trials if t.faults()],
     )
 
 
@@ -199,4 +240,5 @@ if __name__ == "__main__":
     first, count = (int(each) for each in (*sys.argv[1:], *("1000", "60")[len(sys.argv) - 1 :]))
     with tempfile.TemporaryDirectory() as scratch:
         on_shell(Path(scratch))
-        on_generated(Path(scratch), range(first, first + count))
+        seeds = range(first, first + count)
+        print_trials([trial(seed, weight, Path(scratch)) for seed in seeds for weight in WEIGHTS])
