@@ -147,8 +147,8 @@ def plant_table(survey: Survey, details: IsopeDetails) -> Table:
     return Table("The plant", ["", "Before", "After"], rows, note)
 
 
-def comparison_table(attempts: dict[str, Attempt], setpoints: list[str]) -> Table:
-    """A row for each method, with a column for each of the `setpoints`."""
+def comparison_table(attempts: dict[str, Attempt], setpoints: list[str], noise: float) -> Table:
+    """A row for each method, with a column for each of the `setpoints`. `noise` is that of a reading's objective."""
     blank = [None] * len(setpoints)
     rows: list[list[object]] = [
         [method, _form(method), *each.outcome.values(), each.gain, *(each.setpoints or blank), each.stopped]
@@ -160,6 +160,8 @@ def comparison_table(attempts: dict[str, Attempt], setpoints: list[str]) -> Tabl
         "has the best of several gains K, and the runs that found it are not counted. Changes include every probing "
         "move, but not the test signal that identification adds."
     )
+    if noise:
+        note += f" Each objective is from readings, and uncertain by about {noise:.2g}: closer rows cannot be ranked."
     return Table("Methods compared", columns, rows, note)
 
 

@@ -58,7 +58,8 @@ def _result(survey: Survey, stopped: str) -> Result:
         details["comparison"] = {method: each.outcome for method, each in attempts.items()}
         if (method := survey.settings.derivatives) in BARE:
             attempts[f"{method} (this run)"] = summed_up(survey, stopped)
-        tables.insert(0, comparison_table(attempts, survey.model.names))
+        noise = survey.noise if process.noise.any() else 0.0
+        tables.insert(0, comparison_table(attempts, survey.model.names, noise))
         charts.append(comparison_chart(attempts))
         offers.append(Offer("Stop comparing", [(_COMPARE, False)]))
     elif not process.kind.is_real:

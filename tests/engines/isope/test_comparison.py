@@ -71,6 +71,13 @@ def test_a_method_that_fails_keeps_its_row(tmp_path):
     assert set(result.comparison["neural_network"].values()) == {None}
     row = next(row for row in result.tables[0].rows if row[0] == "neural_network")
     assert len(row) == len(result.tables[0].columns) and "undefined" in row[-1]
+    assert "uncertain" not in result.tables[0].note
+
+
+@pytest.mark.slow
+def test_noisy_rows_come_with_their_uncertainty(tmp_path):
+    case = hill(tmp_path, compare=True, settle=5, noise={"y": 0.05}, most_changes=6, relaxation=0.6)
+    assert "uncertain by about 0.0" in tunewright.run(case).tables[0].note
 
 
 @pytest.mark.slow
