@@ -1,5 +1,7 @@
 """A whole run: one method on the plant, the others beside it if asked, and the result."""
 
+import numpy as np
+
 from engines.isope.comparison import compare, summed_up
 from engines.isope.conclusion import conclude
 from engines.isope.details import IsopeDetails
@@ -58,8 +60,7 @@ def _result(survey: Survey, stopped: str) -> Result:
         details["comparison"] = {method: each.outcome for method, each in attempts.items()}
         if (method := survey.settings.derivatives) in BARE:
             attempts[f"{method} (this run)"] = summed_up(survey, stopped)
-        noise = survey.noise if process.noise.any() else 0.0
-        tables.insert(0, comparison_table(attempts, survey.model.names, noise))
+        tables.insert(0, comparison_table(attempts, survey.model.names, _noise(survey, readings)))
         charts.append(comparison_chart(attempts))
         offers.append(Offer("Stop comparing", [(_COMPARE, False)]))
     elif not process.kind.is_real:
@@ -78,6 +79,12 @@ def _result(survey: Survey, stopped: str) -> Result:
         findings=findings,
         conclusion="" if process.is_waiting else conclusion,
     )
+
+
+def _noise(survey: Survey, readings: Array) -> float:
+    """Of a reading's objective. A wait too short to show any scatter gives a reading with the noise of one sample."""
+    added = float(np.linalg.norm(survey.model.cost_of(survey.x, readings)[1] * survey.process.noise))
+    return (survey.noise or added) if added else 0.0
 
 
 def _details(survey: Survey, readings: Array) -> IsopeDetails:
