@@ -1,6 +1,7 @@
 """Find the inputs that a replay leaves constant, though its data has a column of their name."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from tunewright.case import blocks
 from tunewright.case.datasets import case_data
 from tunewright.case.edits import list_at, table_at
 from tunewright.case.schema import Case, Plant, Sequence
-from tunewright.sequences.plan import Plan
+from tunewright.sequences.plan import Period, Plan, Replayed
 
 INPUT_NOT_REPLAYED = Concern(
     "input_not_replayed", "caution", "On the Sequences page, add it to the inputs of the replay block."
@@ -31,25 +32,58 @@ def unmapped_inputs(case: Case, plant: Plant, sequence: Sequence, plan: Plan) ->
         for each in plan.blocks
         if isinstance(each.block, blocks.Set | blocks.Ramp | blocks.Wave)
     }
+    inputs = (case.model.inputs if case.model else {}) | plant.inputs
     for replay in plan.replays.values():
-        data, driving = case_data(case, replay.data), {tag.name for tag in replay.tags.values()}
-        for name, value in plant.inputs.items():
-            if name in meant or name in replay.tags or not (tag := data.find(name)) or tag.name in driving:
+        driving = {tag.name for tag in replay.tags.values()}
+        for name, value in inputs.items():
+            if name in meant or name in replay.tags or not (found := _column(case, plan, replay, name)):
                 continue
-            time = tag.time + replay.shift
-            values = tag.values[(time >= replay.begin) & (time <= replay.end) & ~np.isnan(tag.values)]
-            if len(values) and not _stays_at(values, value) and _is_used(case, name):
+            data, column, values = found
+            if (data == replay.data and column in driving) or _stays_at(values, value):
+                continue
+            if _is_used(case, name):
                 low, high = values.min(), values.max()
                 seen = f"runs from {low:.4g} to {high:.4g}" if high > low else f"is {low:.4g}"
-                yield INPUT_NOT_REPLAYED(
-                    f"the input '{name}' is left constant, though the column '{tag.name}' of '{replay.data}' {seen}."
+                finding = INPUT_NOT_REPLAYED(
+                    f"the input '{name}' is left constant, though the column '{column}' of '{data}' {seen}."
                 )
+                first = [f"Join that column to the file of '{replay.data}'."] * (data != replay.data)
+                first += [f"On the Plant page, make '{name}' an input too."] * (name not in plant.inputs)
+                yield replace(finding, remedy=" ".join([*first, finding.remedy]))
+
+
+def _column(case: Case, plan: Plan, replay: Replayed, name: str) -> tuple[str, str, Array] | None:
+    """The data set, the column of this name, and its good values during the replay. The replayed set comes first."""
+    periods = {data: plan.periods(data) for data in [*plan.dated, *_measured_sets(case)]}
+    periods.pop(replay.data, None)
+    for data, spans in {replay.data: [Period(replay.begin, replay.end, replay.shift)], **periods}.items():
+        if case.data[data].is_live and data != replay.data:
+            continue
+        if not (tag := case_data(case, data).find(name)):
+            continue
+        during = np.zeros(len(tag.time), bool)
+        for begin, end, shift in spans:
+            during |= (tag.time + shift >= max(begin, replay.begin)) & (
+                tag.time + shift <= min(end, replay.end)
+            )
+        if len(values := tag.values[during & ~np.isnan(tag.values)]):
+            return data, tag.name, values
+    return None
+
+
+def _measured_sets(case: Case) -> list[str]:
+    """Those that an estimator reads beside the replay. The engine's table may not have been checked yet."""
+    columns = [*table_at(case.engine, "measurements").values()]
+    columns += [loop.get("reference") for loop in list_at(case.engine, "loops")]
+    named = [each.get("data") for each in columns if isinstance(each, Mapping)]
+    return [name for name in case.data if name in named]
 
 
 def _decided_elsewhere(case: Case) -> set[str]:
     """What is tuned, manipulated or estimated. The engine's table may not have been checked yet."""
-    names = {*case.variables, *table_at(case.engine, "estimate")}
-    names |= {str(loop.get("adjust")) for loop in list_at(case.engine, "loops")}
+    names = set(table_at(case.engine, "estimate"))
+    names |= {str(loop["adjust"]) for loop in list_at(case.engine, "loops") if "adjust" in loop}
+    names = names or set(case.variables)  # an estimator leaves the variables where they are
     if controller := case.controller:
         names |= {*controller.manipulate, *(controller.filter.estimate if controller.filter else ())}
     return names
