@@ -82,7 +82,8 @@ def laboratory_tables(compared: Sequence[Comparison]) -> list[Table]:
     columns = ["Signal", "Values", "Bias", "Scatter", "In band", "RMS error", "Beats holding"]
     note = (
         "Errors are the filter's value, before any smoothing, less the laboratory's. About 95% should be in the band. "
-        "In brackets is the RMS error of holding each laboratory value until the next."
+        "In brackets is the RMS error of holding each laboratory value until the next. "
+        "A value that a historian repeats on every row counts once."
     )
     return [Table("Against the laboratory", columns, rows, note)] if rows else []
 

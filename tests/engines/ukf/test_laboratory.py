@@ -90,3 +90,27 @@ def test_one_value_is_reported_but_proves_nothing(tmp_path):
 def test_a_comparison_that_means_nothing_is_refused(tmp_path, given, said):
     with pytest.raises(tunewright.CaseError, match=said):
         tunewright.run(case(tmp_path, NOISE, **given))
+
+
+def test_a_result_that_is_held_on_every_row_counts_once(tmp_path):
+    values = 2 * TRUTH[ROWS] + NOISE
+    held = np.append(9.0, values)[ROWS.searchsorted(TIME, "right")]
+    listed = tunewright.run(case(tmp_path, values, std=0.05))
+    result = tunewright.run(case(tmp_path, held, rows=TIME, std=0.05))
+    assert result.laboratory == listed.laboratory and not codes(result)
+
+
+def test_a_laboratorys_own_list_keeps_its_equal_results(tmp_path):
+    assert tunewright.run(case(tmp_path, np.ones(len(ROWS)))).laboratory["q"]["count"] == len(ROWS)
+
+
+def test_a_column_that_drives_the_model_is_no_check(tmp_path):
+    engine = {
+        "name": "ukf",
+        "measurements": {"x": {"data": "log", "column": "x", "std": 0.05}},
+        "estimate": {"x": {"std": 1}},
+        "laboratory": {"q": {"data": "log", "column": "u"}},
+    }
+    keys = {"log": {"time": TIME, "x": TRUTH, "u": TRUTH}, "inputs": {"u": 0.0}, "engine": engine}
+    with pytest.raises(tunewright.CaseError, match="drives an input"):
+        tunewright.run(write_case(tmp_path, "der(x) = u - x\nq = u", [REPLAY], **keys))
