@@ -30,8 +30,10 @@ def is_clearly_worse(errors: Array, rival: Array) -> bool:
 def choose(errors: dict[str, Array], size: float) -> str:
     """`errors` runs from the bare model to the most elaborate. Errors that are round-off of `size` count as none."""
     floored = {label: np.hypot(each, 1e-9 * size) for label, each in errors.items()}
+    bare = np.mean(floored[BARE] ** 2)
+    # Uneven errors are seldom clearly worse than anything, even when they exceed those of no correction.
     return next(
         label
         for label, own in floored.items()
-        if not any(is_clearly_worse(own, rival) for rival in floored.values())
+        if not np.mean(own**2) > bare and not any(is_clearly_worse(own, rival) for rival in floored.values())
     )

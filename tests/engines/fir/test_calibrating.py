@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tunewright
+from engines.fir.choosing import choose
 from engines.fir.conclusion import change_in_words
 from engines.fir.details import FirDetails
 from tests.support import REPLAY, write_case
@@ -133,3 +134,9 @@ def test_section_5_of_the_paper(tmp_path):
         for more in ({}, saved)
     )
     assert calibrated < 0.6 * plain
+
+
+def test_a_correction_that_is_worse_than_none_is_never_recommended():
+    even = np.ones(100)
+    uneven = np.append(np.full(90, 0.9), np.full(10, 2.7))
+    assert choose({"model": 1.1 * even, "affine": uneven, "CFIR": even}, 1.0) == "CFIR"
