@@ -1,5 +1,9 @@
-"""The UKF against filterpy, and the FIR calibration on the reactor of Ikonen and Selek's section 5."""
+"""The UKF against filterpy, and the FIR calibration on the reactor of Ikonen and Selek's section 5.
 
+python -m benchmarks.estimators [--shared FOLDER]
+"""
+
+import argparse
 import math
 import tempfile
 import time
@@ -148,10 +152,14 @@ def section_5(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    if (reference := Path(__file__).parents[2] / "shared/data/made/reactor.csv").exists():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--shared", type=Path, default=Path("../shared"))
+    if (reference := parser.parse_args().shared.resolve() / "data/made/reactor.csv").exists():
         print_table(
             ["Tunewright, µs a step", "filterpy, µs a step", "Ratio", "Our RMS error, K", "filterpy's"],
             [against_filterpy(reference)],
         )
+    else:
+        print(f"No comparison with filterpy: {reference} is missing. Name its folder with --shared.\n")
     with tempfile.TemporaryDirectory() as scratch:
         section_5(Path(scratch))
