@@ -39,6 +39,7 @@ _STRETCHES = 16  # whose means show how slowly the errors move
 _FEWEST_WINDOWS = 5  # that must fit into the data
 _MOST_WANDER = 2.5  # times the variance that a long mean should have; mildly coloured noise stays below
 _ECHO = 0.5  # of what a column's past explains; if its future adds this much, it is an effect and no cause
+_OWN_LAGS = 8  # earlier innovations, beyond which a column must still explain the least share
 _RIDGE = 1e-9  # windows of a slow column nearly repeat each other
 
 
@@ -120,6 +121,14 @@ def _foretold(each: Innovations, column: Array, risk: float, may_be_effect: bool
         is_clear or _best_single(past, errors) > chance * chdtri(1, risk / len(windows)) * len(errors) / free
     )
     if not is_clear or share < _LEAST_SHARE:
+        return 0.0
+    # A controller's output carries the earlier innovations, so it foretells whatever they do of coloured noise.
+    earlier = np.column_stack(
+        [np.pad(each.scaled, (lag, 0))[:-lag:stride] for lag in range(1, _OWN_LAGS + 1)]
+    )
+    alone, both = (_unexplained(terms, errors) for terms in (earlier, np.hstack([earlier, past])))
+    beyond = alone @ alone - both @ both - len(windows) * (both @ both) / free
+    if beyond < _LEAST_SHARE * max(errors @ errors, len(errors)):
         return 0.0
     # Another reading of the plant knows what the filter is unsure of. It also goes on to echo each innovation.
     if may_be_effect and share < each.doubt:

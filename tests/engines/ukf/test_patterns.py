@@ -5,6 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 import tunewright
+from engines.ukf.patterns import Innovations, judge_patterns
 from tests.support import write_case
 
 COUNT = 1200
@@ -52,3 +53,8 @@ def test_a_missing_input_names_its_column(tmp_path):
 
 def test_a_slow_change_of_a_fixed_estimate_is_seen(tmp_path):
     assert list(doubts(tmp_path, ramp=0.1)) == ["ukf_wanders"]
+
+
+def test_a_controller_that_answers_coloured_noise_is_not_blamed():
+    errors = lfilter([1], [1, -0.25], np.random.default_rng(0).normal(size=COUNT))
+    assert not judge_patterns(Innovations("y", np.arange(COUNT), errors, 0.1, 0.1), {"u": -errors}, {})
