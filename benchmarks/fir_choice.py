@@ -17,10 +17,11 @@ from tunewright.case.rewriting import fresh_text
 
 KINDS = ("nothing", "gain and offset", "a lag", "an input's effect")
 CHOICES = ("model", "affine", "CFIR", "PMFIR")
+POOR = 1.25  # times the RMS error of the best choice
 
 
-def trial(folder: Path, seed: int, kind: str) -> tuple[str, float, float]:
-    """The choice; and its RMS error on a long fresh log, over that of the best choice and of the bare model."""
+def trial(folder: Path, seed: int, kind: str) -> tuple[str, float, float, bool]:
+    """The choice; its RMS error on a long fresh log, over the best choice's and the bare model's; and any caution."""
     rng = np.random.default_rng([seed, KINDS.index(kind)])
     count, fresh = int(rng.integers(200, 1500)), 3000
     u, v = (moving(rng, count + fresh) for _ in range(2))
@@ -54,11 +55,10 @@ def trial(folder: Path, seed: int, kind: str) -> tuple[str, float, float]:
         return tunewright.run(folder / "case.toml")
 
     # With a test sequence all of the log is fitted, so these errors are those of filters with more data behind them.
-    choice, errors = (
-        run().recommended["y"],
-        {k: each["test"] for k, each in run(test="fresh").rmse["y"].items()},
-    )
-    return choice, errors[choice] / min(errors.values()), errors[choice] / errors["model"]
+    result, errors = run(), {k: each["test"] for k, each in run(test="fresh").rmse["y"].items()}
+    choice = result.recommended["y"]
+    own = errors[choice]
+    return choice, own / min(errors.values()), own / errors["model"], result.verdict != "good"
 
 
 if __name__ == "__main__":
@@ -66,9 +66,11 @@ if __name__ == "__main__":
     rows = []
     with tempfile.TemporaryDirectory() as scratch:
         for kind in KINDS:
-            choices, best, bare = zip(
+            choices, best, bare, doubted = zip(
                 *(trial(Path(scratch), first + i, kind) for i in range(cases)), strict=True
             )
+            ratios, is_doubted = np.array(best), np.array(doubted)
+            is_poor = ratios > POOR
             rows.append(
                 [
                     kind,
@@ -76,8 +78,23 @@ if __name__ == "__main__":
                     float(np.median(best)),
                     max(best),
                     max(bare),
+                    int(is_poor.sum()),
+                    int((is_poor & ~is_doubted).sum()),
+                    float(ratios[~is_doubted].max(initial=1)),
+                    int((is_doubted & ~is_poor).sum()),
                 ]
             )
     print_table(
-        ["The model lacks", *CHOICES, "Over the best: median", "Worst", "Over the bare model: worst"], rows
+        [
+            "The model lacks",
+            *CHOICES,
+            "Over the best: median",
+            "Worst",
+            "Over the bare model: worst",
+            "Poor choices",
+            "Get `good`",
+            "Worst that gets `good`",
+            "Cautions on sound choices",
+        ],
+        rows,
     )

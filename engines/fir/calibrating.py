@@ -6,7 +6,7 @@ from engines.fir.choosing import BARE
 from engines.fir.conclusion import conclude
 from engines.fir.details import FirDetails
 from engines.fir.filters import OutputFit, fit_output
-from engines.fir.findings import WORSE_ON_TEST, judge
+from engines.fir.findings import WORSE_ON_TEST, judge, judge_choice
 from engines.fir.records import filter_step, split
 from engines.fir.report import charts, error_table, filter_table, recommendation_table, signals
 from engines.fir.settings import FirSettings
@@ -32,7 +32,8 @@ def calibrate(case: Case, settings: FirSettings, context: Context) -> Result:
     for name, output in settings.outputs.items():
         context.progress(len(fits), len(settings.outputs), "outputs")
         fits[name] = fit_output(name, split(case, traces, name, output, step), inputs, settings, context)
-        context.warn(*judge(name, fits[name].errors))
+        fit = fits[name]
+        context.warn(*judge(name, fit.errors), *judge_choice(name, fit.errors, fit.recommended, fit.size))
     calibration = Calibration(sample_time=step, outputs={name: fit.pmfir for name, fit in fits.items()})
     details = FirDetails(
         rmse={name: fit.errors for name, fit in fits.items()},

@@ -6,6 +6,7 @@ from tunewright.kit.contract import Array
 
 BARE = "model"
 CLEARLY_WORSE = 1.05  # times the RMS error; filters that have nothing to mend lose less than this by chance
+ROUND_OFF = 1e-9  # of the measurements
 _STRETCHES = 10  # of the test data; errors run together within one, but hardly from one to the next
 _STANDARD_ERRORS = 1.5  # that chance may account for
 _FAR_WORSE, _FEW_ROWS = (
@@ -29,7 +30,7 @@ def is_clearly_worse(errors: Array, rival: Array) -> bool:
 
 def choose(errors: dict[str, Array], size: float) -> str:
     """`errors` runs from the bare model to the most elaborate. Errors that are round-off of `size` count as none."""
-    floored = {label: np.hypot(each, 1e-9 * size) for label, each in errors.items()}
+    floored = {label: np.hypot(each, ROUND_OFF * size) for label, each in errors.items()}
     bare = np.mean(floored[BARE] ** 2)
     # Uneven errors are seldom clearly worse than anything, even when they exceed those of no correction.
     return next(

@@ -38,7 +38,8 @@ def conclude(case: Case, fits: dict[str, OutputFit], findings: Sequence[Finding]
         evidence.append(f"of {name} {change} {case.units.get(name, '')}".rstrip())
     rows = min(len(fit.test.rows) for fit in fits.values())
     if doubts := [each for each in findings if each.severity != "note"]:
-        step = f"Before you act on that, see to this: {doubts[0].message.partition('. ')[0].rstrip('.')}."
+        reason = doubts[0].message.partition(". ")[0].rstrip(".")
+        step = f"Do not rely on that yet ({reason}). {doubts[0].remedy}".rstrip()
     elif curved := [name for name, fit in fits.items() if fit.network_wins]:
         step = (
             f"Use the recommendation for now, but the neural network does clearly better on {', '.join(curved)}, "

@@ -44,7 +44,12 @@ class OutputFit:
     def recommended(self) -> str:
         """The label of a usable correction, or that of the bare model."""
         errors = {label: self._test_errors(label) for label in (BARE, *self.usable)}
-        return choose(errors, float(np.nanmax(np.abs(self.test.measured))))
+        return choose(errors, self.size)
+
+    @property
+    def size(self) -> float:
+        """Of the largest measurement in the test data."""
+        return float(np.nanmax(np.abs(self.test.measured)))
 
     @property
     def network_wins(self) -> bool:

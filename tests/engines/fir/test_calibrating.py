@@ -45,7 +45,8 @@ def test_the_saved_taps_of_an_input_begin_one_sample_back(tmp_path):
 
 def test_filters_that_fail_on_the_test_data_are_a_caution(tmp_path):
     result, _ = calibrate(tmp_path, lambda m, u: m + np.where(np.arange(3000) < 2100, 1, -1) * np.roll(u, 1))
-    assert result.verdict == "caution" and [each.code for each in result.findings] == ["fir_worse_on_test"]
+    assert result.verdict == "caution"
+    assert [each.code for each in result.findings] == ["fir_worse_on_test", "fir_test_disagrees"]
 
 
 def test_a_model_that_is_right_already_raises_no_alarm(tmp_path):
@@ -140,3 +141,16 @@ def test_a_correction_that_is_worse_than_none_is_never_recommended():
     even = np.ones(100)
     uneven = np.append(np.full(90, 0.9), np.full(10, 2.7))
     assert choose({"model": 1.1 * even, "affine": uneven, "CFIR": even}, 1.0) == "CFIR"
+
+
+@pytest.mark.parametrize(("moves_until", "codes"), [(600, ["fir_test_disagrees"]), (1000, [])])
+def test_test_data_in_which_the_fault_does_not_show_is_no_all_clear(tmp_path, moves_until, codes):
+    rng, time = np.random.default_rng(0), np.arange(1000)
+    u = np.repeat(rng.uniform(-1, 1, 50), 20) * (time < moves_until)
+    log = {"time": time, "u": u, "y": 1.5 * u + 0.05 * rng.normal(size=len(u))}
+    engine = {"name": "fir", "network": False, "outputs": {"y": {"data": "log", "column": "y"}}}
+    result = tunewright.run(
+        write_case(tmp_path, "y = u", [REPLAY], log=log, inputs={"u": 0.0}, engine=engine)
+    )
+    assert [each.code for each in result.findings] == codes
+    assert ("Do not rely" in result.conclusion) == bool(codes)
