@@ -71,25 +71,7 @@ def _add_tuning(tune: argparse.ArgumentParser) -> None:
     tune.add_argument("--out", type=Path, metavar="DIR", help="store the run in this folder, for a report")
 
 
-def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
-    parser = _Parser(
-        prog="tunewright",
-        description="Tune controllers and models. With a case, a folder or nothing, the window opens.",
-        usage="tunewright [CASE or FOLDER]\n       tunewright COMMAND ...",
-    )
-    parser.add_argument("--version", action="version", version=f"Tunewright {tunewright.__version__}")
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND", prog="tunewright")
-
-    def command(name: str, summary: str, path: str = "", has_json: bool = True) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=summary)
-        if path:
-            added.add_argument("path", metavar=path, type=Path)
-        if has_json:
-            added.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
-        return added
-
-    _add_tuning(command("tune", "Find PID settings from the log of a test.", "FILE"))
-    run = command("run", "Run the case's engine.", "CASE")
+def _add_running(run: argparse.ArgumentParser) -> None:
     run.add_argument("--seed", type=int, metavar="N", help="seed of the noise and the sampling")
     run.add_argument("--budget", type=int, metavar="N", help="the most simulations")
     run.add_argument(
@@ -108,6 +90,27 @@ def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
         help="a result from a manual plant",
     )
     run.add_argument("--answer-file", type=Path, metavar="FILE", help="the file logged on a manual plant")
+
+
+def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
+    parser = _Parser(
+        prog="tunewright",
+        description="Tune controllers and models. With a case, a folder or nothing, the window opens.",
+        usage="tunewright [CASE or FOLDER]\n       tunewright COMMAND ...",
+    )
+    parser.add_argument("--version", action="version", version=f"Tunewright {tunewright.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", prog="tunewright")
+
+    def command(name: str, summary: str, path: str = "", has_json: bool = True) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary)
+        if path:
+            added.add_argument("path", metavar=path, type=Path)
+        if has_json:
+            added.add_argument("--json", action="store_true", help="print one JSON object and nothing else")
+        return added
+
+    _add_tuning(command("tune", "Find PID settings from the log of a test.", "FILE"))
+    _add_running(command("run", "Run the case's engine.", "CASE"))
     restore = command(
         "restore", "Put back the values that a killed run left changed on an OPC UA plant.", "CASE"
     )

@@ -41,7 +41,7 @@ def test_the_build_machines_libraries_stay_behind():
 
 def test_posix_is_assumed_only_behind_a_check_of_the_platform():
     posix = re.compile(
-        r"os\.(fork|killpg|setsid|getuid)|SIG(KILL|ALRM|HUP|USR)|fcntl|preexec_fn|\"/(tmp|dev|proc|usr)|\.so\b"
+        r"os\.(fork|killpg|setsid|getuid)|SIG(KILL|ALRM|HUP|USR)|fcntl|preexec_fn|\"/(tmp|dev|proc|usr)|\w\.so\b"
     )
     users = {name for name, text in SOURCES.items() if posix.search(text)}
     assert users and all("sys.platform" in SOURCES[name] for name in users)

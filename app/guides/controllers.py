@@ -119,11 +119,9 @@ def _first_signal(system: System, node: Node, known: tuple[str, ...]) -> str:
     return ""
 
 
-def _present_loops(marks: Marks) -> Content:
-    model, plant = marks.model, marks.model.plant
-    marks.needing(
-        "tune", "Tick the settings to tune. A setting that is a plain number must first be made a parameter."
-    )
+def _references(model: Model) -> dict[str, str | float]:
+    """What each controlled signal is held at."""
+    plant = model.plant
     system, references = plant.system, dict[str, str | float]()
     for pid in _own_loops(model).values():
         wanted, y = pid.args[0], _first_signal(system, pid.args[1], plant.signals)
@@ -135,6 +133,28 @@ def _present_loops(marks: Marks) -> Content:
                 if wanted.kind == "number"
                 else _first_signal(system, wanted, (*plant.values, *plant.signals))
             )
+    return references
+
+
+def _pause(model: Model, steps: dict[str, float], references: list[str]) -> float:
+    plant = model.plant
+    _, responses = model.respond(steps, references)
+    times = [each.settling for row in responses for each in row if not each.integrates]
+    resets = [
+        plant.values[n]
+        for pid in _own_loops(model).values()
+        for n in pid.args[3].names()
+        if n in plant.values
+    ]
+    return max(50 * plant.sample_time, *(1.5 * each for each in times), *(6 * each for each in resets))
+
+
+def _present_loops(marks: Marks) -> Content:
+    model, plant = marks.model, marks.model.plant
+    marks.needing(
+        "tune", "Tick the settings to tune. A setting that is a plain number must first be made a parameter."
+    )
+    references = _references(model)
     rows = {row["name"]: row for row in marks.rows}
     setpoints = [name for name in plant.inputs if name in references.values()]
     steps = {
@@ -145,15 +165,7 @@ def _present_loops(marks: Marks) -> Content:
         raise CaseError(
             "Nothing would disturb these loops. Make a set-point an input of the model, or tick an upset."
         )
-    _, responses = model.respond(steps, list(references))
-    times = [each.settling for row in responses for each in row if not each.integrates]
-    resets = [
-        plant.values[n]
-        for pid in _own_loops(model).values()
-        for n in pid.args[3].names()
-        if n in plant.values
-    ]
-    pause = max(50 * plant.sample_time, *(1.5 * each for each in times), *(6 * each for each in resets))
+    pause = _pause(model, steps, list(references))
     tests = {"set-points": setpoints, "upsets": [name for name in steps if name not in setpoints]}
     tried = {
         title: {name: plant.inputs[name] + steps[name] for name in names} for title, names in tests.items()
@@ -161,7 +173,7 @@ def _present_loops(marks: Marks) -> Content:
     measures: Content = {
         f"{y} error": {"kind": "iae", "signal": y, "reference": each} for y, each in references.items()
     }
-    outputs = [label for pid in _own_loops(model) if (label := system.label(pid)) in plant.signals]
+    outputs = [label for pid in _own_loops(model) if (label := plant.system.label(pid)) in plant.signals]
     measures |= {f"{u} movement": {"kind": "travel", "signal": u, "weight": 0.1} for u in outputs}
     content = {
         "plant": model.resting,

@@ -14,7 +14,8 @@ def test_a_step_test_from_file_to_settings_keeps_its_caution(open_window, tmp_pa
     np.savetxt(tmp_path / "step.csv", table, "%.2f", ",", header="Time,T1,T2,Q1", comments="")
     user = open_window(tmp_path)
     user.answer(tmp_path / "step.csv")
-    user.click("Tune interacting loops…")
+    user.window.commands["step_test"].trigger()
+    user.settle()
     guide = user.page
     user.select(guide.signals, 0, 2)
     user.select(guide.signals, 2, 1)

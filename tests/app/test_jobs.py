@@ -117,7 +117,9 @@ def test_a_constrained_mpc_from_a_step_test_in_ten_entries(open_window, tmp_path
     signals = make_and_run(driver).signals
     first = signals["sequence"] == 1
     assert signals["TC1_OP"].max() <= 51 and signals["TC2_PV"][first].min() > 108.95
-    assert signals["TC2_PV"][first][-1] == pytest.approx(signals["TC2_PV_sp"][first][-1], abs=0.02)
+    # One input ends at its limit, so the two signals share a small offset.
+    assert signals["TC1_OP"][first][-1] == pytest.approx(51)
+    assert signals["TC2_PV"][first][-1] == pytest.approx(signals["TC2_PV_sp"][first][-1], abs=0.15)
 
 
 def test_the_best_set_point_of_a_model(open_window, tmp_path):

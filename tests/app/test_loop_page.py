@@ -53,7 +53,7 @@ def test_from_a_dropped_log_to_a_report_in_the_vendors_units(open_window, tmp_pa
 
 def test_a_model_typed_with_no_log(open_window, tmp_path):
     user = open_window(tmp_path)
-    user.click("… on a typed model")
+    user.click("Type a loop's model")
     for key, text in (("gain", "-2"), ("dead_time", "1"), ("lag", "30")):
         user.type(user.page.model.typed.editors[key], text)
     user.tab("4 Settings")

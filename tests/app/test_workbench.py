@@ -149,12 +149,16 @@ def test_runs_queue_and_closing_leaves_no_thread(open_window, tmp_path):
     assert threading.active_count() == 1
 
 
-def test_the_window_shows_the_command_lines_message(open_window, tmp_path, capsys):
+def test_the_window_shows_the_command_lines_cause_at_its_own_place(open_window, tmp_path, capsys):
     path = pi_loop(tmp_path, variables={"Kp": {"min": 3, "max": 1}})
     main(["run", str(path)])
     user = open_window(path)
     user.click("Run")
-    assert f"tunewright: {user.window.problem.text()}\n" == capsys.readouterr().err
+    place, _, cause = user.window.problem.text().partition(": ")
+    assert (
+        place == "Variables › Kp"
+        and capsys.readouterr().err == f"tunewright: case.toml: variables.Kp: {cause}\n"
+    )
     assert user.window.tree.node.part == "Variables"
     user.fill(user.page.table, 0, None, None, "0.1")
     assert not user.window.problem.isVisible()
@@ -324,11 +328,11 @@ def test_a_dropped_file_becomes_data_and_the_layout_is_remembered(open_window, t
     user.settle()
     assert user.case.content["data"] == {"my_log": {"file": "my log.csv"}}
     user.window.commands["dark"].trigger()
-    user.window.centralWidget().setSizes([100, 0])
+    user.window._splitters["down"].setSizes([100, 0])
     user.answer("Discard")
     assert user.window.close()
     again = open_window(tmp_path).window
-    assert again.commands["dark"].isChecked() and again.centralWidget().sizes()[1] == 0
+    assert again.commands["dark"].isChecked() and again._splitters["down"].sizes()[1] == 0
 
 
 @pytest.mark.slow

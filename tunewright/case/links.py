@@ -130,6 +130,17 @@ def _moved(plant: Content, old: Path, new: Path) -> Content:
     return plant | {key: moved(plant[key]) for key in _PATHS if key in plant} | lists
 
 
+def _set_extra_apart(plant: Content, base: Content) -> None:
+    text, inherited = str(plant.get("equations", "")), _joined(str(base.get("equations", "")), "")
+    if inherited and len(text) > len(inherited) and text.startswith(inherited):
+        plant[EXTRA], plant["equations"] = text[len(inherited) :], base["equations"]
+
+
+def _differing(plant: Content, was: Content, base: Content, key: str) -> Content:
+    written, theirs = table_at(was, key), table_at(base, key)
+    return {name: value for name, value in plant[key].items() if name in written or theirs.get(name) != value}
+
+
 def own_part(edited: Content, written: Content, path: Path) -> Content:
     """What to write, after the content from `with_links` was edited: only what is not the source's."""
     content = copy.deepcopy(edited)
@@ -139,16 +150,8 @@ def own_part(edited: Content, written: Content, path: Path) -> Content:
             base, findings = _source_plant(edited, path, role, [])
         except CaseError:
             continue
-        text, inherited = str(plant.get("equations", "")), _joined(str(base.get("equations", "")), "")
-        if inherited and len(text) > len(inherited) and text.startswith(inherited):
-            plant[EXTRA], plant["equations"] = text[len(inherited) :], base["equations"]
-        for key in _MERGED:
-            if table := table_at(plant, key):
-                plant[key] = {
-                    n: v
-                    for n, v in table.items()
-                    if n in table_at(was, key) or table_at(base, key).get(n) != v
-                }
+        _set_extra_apart(plant, base)
+        plant |= {key: _differing(plant, was, base, key) for key in _MERGED if table_at(plant, key)}
         content[role] = {
             key: value
             for key, value in plant.items()

@@ -32,6 +32,7 @@ TIME_UNITS = dict(zip(_SPELLINGS, (1e-9, 1e-6, 1e-3, 1.0, 60.0, 3600.0, 86400.0)
 class Row(NamedTuple):
     line: int  # on which it begins, counted from 1
     cells: list[str]
+    last_line: int
 
 
 def time_unit_of(name: str, unit: str) -> str:
@@ -61,7 +62,7 @@ def rows_of_cells(lines: list[str], separator: str) -> list[Row]:
         except csv.Error:
             row = []
         if any(cells := [" ".join(cell[:_LONGEST_CELL].split()) for cell in row]):
-            rows.append(Row(at + 1, cells))
+            rows.append(Row(at + 1, cells, at + count))
         at += count
     return rows
 

@@ -95,43 +95,46 @@ def join_stamps(parts: pl.DataFrame, order: str | None, stated: str, findings: l
     )
 
 
+def _possible_orders(readings: dict[str, Array], habit: str) -> list[str]:
+    valid = {name: int(np.count_nonzero(~np.isnan(times))) for name, times in readings.items()}
+    names = [name for name in readings if valid[name] == max(valid.values())]
+    return [name for name in names if not (habit and name == "month_first")] or names
+
+
+def _is_monthly(steps: Array) -> bool:
+    """As regular as the same dates read as days, and as likely."""
+    return bool(steps.any() and _MONTHLY[0] < steps[steps > 0].min() <= steps.max() < _MONTHLY[1])
+
+
 def _choose_order(readings: dict[str, Array], stated: str, habit: str, findings: list[Finding]) -> str:
     """`habit` is the order of those who write dates so: nobody puts the month first with dots."""
-    valid = {name: int(np.count_nonzero(~np.isnan(times))) for name, times in readings.items()}
-    names = [
-        name
-        for name in readings
-        if valid[name] == max(valid.values()) and not (habit and name == "month_first")
-    ]
-    names = names or [max(valid, key=valid.__getitem__)]
+    names = _possible_orders(readings, habit)
     if len(names) == 1 or stated in names:
         return stated if stated in names else names[0]
     steps = {name: np.abs(np.diff(readings[name][~np.isnan(readings[name])])) / _DAY for name in names}
     least = min(each.sum() for each in steps.values())
-    rivals = [
-        name
-        for name, each in steps.items()
-        if each.sum() <= _FAR_LESS * least
-        or (each.any() and _MONTHLY[0] < each[each > 0].min() <= each.max() < _MONTHLY[1])
-    ]
-    best, advice = (
-        rivals[0],
-        f'If not, say which with date_order = "{next(name for name in names if name != rivals[0])}".',
+    best, *rivals = (
+        name for name in names if steps[name].sum() <= _FAR_LESS * least or _is_monthly(steps[name])
     )
-    read = f"The dates were read {best.replace('_', ' ')}"
-    if len(rivals) == 1:
-        if best != habit and (len(names) > 2 or names[-1] != "year_first" or best == "year_first"):
-            concern = concerns.DATE_ORDER_GUESSED if steps[best].max() <= 1 else concerns.DATE_ORDER_DOUBTFUL
-            findings.append(concern(f"{read}, since any other way they would leap by months. {advice}"))
+    if best == habit:
+        return best
+    read, other = f"The dates were read {best.replace('_', ' ')}", names[best == names[0]]
+    advice = f'If that is wrong, say so with date_order = "{other}".'
+    if not rivals:
+        concern = (
+            concerns.DATE_ORDER_GUESSED
+            if steps[best].max() <= 1 or other == "year_first"
+            else concerns.DATE_ORDER_DOUBTFUL
+        )
+        findings.append(concern(f"{read}, since any other way they would leap by months. {advice}"))
     elif all(np.allclose(steps[best], steps[name], rtol=0, atol=1e-9) for name in rivals):
-        if not habit and rivals[1] != "year_first":
-            findings.append(
-                concerns.DATE_ORDER_GUESSED(
-                    f"{read}, but are ambiguous. The time between rows is the same either way. {advice}"
-                )
+        findings.append(
+            concerns.DATE_ORDER_GUESSED(
+                f"{read}, but are ambiguous. The time between rows is the same either way. {advice}"
             )
-    elif not habit:
-        ways = " or ".join(f'date_order = "{name}"' for name in rivals)
+        )
+    else:
+        ways = " or ".join(f'date_order = "{name}"' for name in (best, *rivals))
         raise CaseError(
             f"the dates are ambiguous: they can be read in more than one order. Say which with {ways}.",
             ("date_order",),

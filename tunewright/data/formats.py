@@ -67,6 +67,12 @@ def _twincat(lines: list[str]) -> Declared | None:
     return Declared("TwinCAT Scope", names_line=start + names, units_line=units, time="Name", time_unit="ms")
 
 
+def _rockwell(lines: list[str]) -> Declared | None:
+    if not (names := _find(lines[:20], "Header:")[0]) or not _find(lines[:names], "Trend Name:")[0]:
+        return None
+    return Declared("Rockwell trend", names_line=names, date_order="month_first", ignored="Header:")
+
+
 def _hobo_name(header: str) -> tuple[str, str]:
     """As in: Temp, °C (LGR S/N: 1, SEN S/N: 1, LBL: inlet)"""
     label, name = re.search(r"LBL: ([^)]+)", header), re.sub(r"\s*\((LGR|SEN|LBL).*\)$", "", header)
@@ -93,7 +99,7 @@ def _energyplus(lines: list[str]) -> Declared | None:
     )
 
 
-_RECOGNISERS = (_labview, _campbell, _twincat, _hobo, _energyplus)
+_RECOGNISERS = (_labview, _campbell, _twincat, _rockwell, _hobo, _energyplus)
 
 
 def recognise(lines: list[str]) -> Declared:

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 from tunewright.base.errors import CaseError
 from tunewright.data.cells import TIME_WORD, Row, cell_kind, count_filled, split_unit
@@ -13,6 +13,7 @@ from tunewright.data.numbers import common_suffix
 _CELLS_JUDGED = 40  # of a column, to tell its kind
 _ROWS_JUDGED = 60  # above the data
 _NAMED_SHARE = 0.5  # of the columns in use, that a row must fill to be their names
+_POOR_NAME = 0.4  # what a number, a unit or a type is worth as one
 _NEARLY_AS_GOOD = 0.2  # of the columns; among rows that name them so nearly as well, the place decides
 
 _UNIT = re.compile(
@@ -20,7 +21,8 @@ _UNIT = re.compile(
     r"|psi[ag]?|rpm|pp[mb]|ph|m3|m³|cm|gpm|ntu|units?|unitless|einheit|volts?|amps?|watts?|percent|celsius|kelvin|seconds|minutes|hours)$"
 )
 _TYPE = re.compile(
-    r"(?i)#?(datatype|analog|digital|float|double|real|lreal|u?int|dint|bool(ean)?|string|long|number|avg|smp|true|false|datetime.*)\d*"
+    r"(?i)#?(datatype|analog|digital|float|double|real|lreal|u?int|dint|bool(ean)?|string|long|number"
+    r"|avg|smp|true|false|datetime.*)\d*"
 )
 _UNITS_LABEL = re.compile(r"(?i)(eng(ineering|\.)?\s*)?units?:?|einheit(en)?:?")
 _REMARKS = re.compile(r"(?i)comments?|notes?|remarks?|kommentar|bemerkung")
@@ -47,18 +49,10 @@ class Header:
     def __init__(
         self, above: list[Row], body: list[list[str]], width: int, separator: str, declared: Declared
     ) -> None:
-        heads = [Row(row.line, _without_comment_mark(row.cells, separator)) for row in above[-_ROWS_JUDGED:]]
-        widths = {*map(len, body)}
-        self.width = max(
-            [
-                width,
-                *(
-                    len(row.cells)
-                    for row in heads
-                    if len(row.cells) in widths and count_filled(row.cells) > 1
-                ),
-            ]
-        )
+        heads = [
+            row._replace(cells=_without_comment_mark(row.cells, separator)) for row in above[-_ROWS_JUDGED:]
+        ]
+        self.width = _width(heads, body, width)
         cells = [[row[i] for row in body if i < len(row) and row[i]] for i in range(self.width)]
         self._kinds, self._separator, self.fault = [*map(_column_kind, cells)], separator, ""
         self.names = (
@@ -71,34 +65,49 @@ class Header:
             if declared.units_line is None
             else _row_at(above, declared.units_line, "units_row")
         )
-        higher = [row.cells for row in heads if self.names and row.line < self.names.line]
-        self.upper = higher[-1] if higher else []
+        higher = [row for row in heads if self.names and row.line < self.names.line][-1:]
+        self.upper = higher[0].cells if higher else []
+        is_just_above = any(self.names and row.last_line + 1 == self.names.line for row in higher)
+        )
         names = self._fitted(_without_comment_mark(self.names.cells, separator)) if self.names else []
         units = self._aligned(_without_comment_mark(self.units.cells, separator)) if self.units else []
+        self._take(names, units, cells, declared)
+        if is_just_above and not declared.make and len(self.upper) <= self.width:
+            self._name_merged_cells()
+
+    def _take(self, names: list[str], units: list[str], cells: list[list[str]], declared: Declared) -> None:
         self.is_short = bool(names) and any(cells[len(names) :])
         names, units = ((each + [""] * self.width)[: self.width] for each in (names, units))
         self.columns = [
             _column(*each, declared)
             for each in zip(range(self.width), names, units, self._kinds, cells, strict=True)
         ]
-        self._name_merged_cells()
 
-    def _share_named(self, row: list[str], is_first: bool) -> float:
+    def _share_named(self, row: list[str], may_be_units: bool) -> float:
         """Of the columns that need a name. A name is a word, unlike its neighbours, and no unit or type."""
         row = self._aligned(row)
         wanted = [i for i, kind in enumerate(self._kinds) if kind in ("number", "text")] or [0]
         cells = [row[i] for i in wanted if i < len(row) and row[i]]
-        if len(cells) < _NAMED_SHARE * len(wanted) or (len(row) == 1 < self.width):
+        if len(cells) < _NAMED_SHARE * len(wanted) or len(row) < min(2, self.width):
             return 0.0
+        is_unit = [
+            may_be_units and _UNIT.match(cell) and (len(cell) > 1 or not cell.isalpha()) for cell in cells
+        ]
         worth = sum(
-            0.4
-            if cell_kind(cell) != "text"
-            or _TYPE.fullmatch(cell)
-            or (_UNIT.match(cell) and (len(cell) > 1 or not cell.isalpha()) and not is_first)
-            else 1
-            for cell in cells
+            _POOR_NAME if unit or cell_kind(cell) != "text" or _TYPE.fullmatch(cell) else 1
+            for cell, unit in zip(cells, is_unit, strict=True)
         )
         return worth / len(wanted) * (1 + len(set(cells)) / len(cells)) / 2
+
+    def _naming_best(self, rows: list[Row]) -> list[Row]:
+        full = [row for row in rows if self._share_named(row.cells, False)]
+        shares = [
+            self._share_named(row.cells, len(full) > 1 and _names_a_time(row.cells) < 2) for row in full
+        ]
+        good = [
+            row for row, share in zip(full, shares, strict=True) if share >= max(shares) - _NEARLY_AS_GOOD
+        ]
+        return [row for row in good if count_filled(row.cells) <= self.width] or good
 
     def _names_row(self, heads: list[Row]) -> Row | None:
         # A title may have more cells than the rows do. Just above them, that is a fault of the separator.
@@ -107,35 +116,13 @@ class Header:
             for row in heads
             if count_filled(row.cells) <= self.width + 1 and not _is_remark(row.cells, self.width)
         ]
-        if (
-            heads
-            and not any(count_filled(row.cells) >= self.width - 1 for row in fitting)
-            and count_filled(heads[-1].cells) > self.width
-        ):
-            return heads[-1] if all(cell_kind(cell) == "text" for cell in heads[-1].cells) else None
-        full = [row for row in fitting if self._share_named(row.cells, True)]
-        shares = [
-            self._share_named(row.cells, len(full) == 1 or _names_a_time(row.cells) > 1) for row in full
-        ]
-        good = [
-            row for row, share in zip(full, shares, strict=True) if share >= max(shares) - _NEARLY_AS_GOOD
-        ]
-        good = [row for row in good if count_filled(row.cells) <= self.width] or good
+        widest = max((count_filled(row.cells) for row in fitting), default=0)
+        if heads and widest < self.width - 1 and count_filled(heads[-1].cells) > self.width:
+            return heads[-1] if {*map(cell_kind, heads[-1].cells)} == {"text"} else None
         # Of several, the names are the first of those that run on into the data; better still if they name the time.
-        near = [
-            row
-            for row in good
-            if all(count_filled(later.cells) > 1 for later in heads if later.line > row.line)
-        ]
-        near = [
-            row for row in near if heads[-1].line - row.line == sum(later.line > row.line for later in heads)
-        ]
-        timed = [
-            row
-            for row in good
-            if _names_a_time(row.cells)
-            and not any(cell_kind(cell) in ("stamp", "date", "clock") for cell in row.cells)
-        ]
+        good = self._naming_best(fitting)
+        near = [row for row in good if _runs_on(heads[heads.index(row) :])]
+        timed = [row for row in good if _names_a_time(row.cells)]
         return next(iter([row for row in timed if row in near] or timed[-1:] or near or good[-1:]), None)
 
     def _units_row(self, heads: list[Row]) -> Row | None:
@@ -179,14 +166,10 @@ class Header:
     def _name_merged_cells(self) -> None:
         """A merged cell holds its text in its first column alone. It tells apart the names that repeat beneath it."""
         counts = Counter(each.name for each in self.columns)
-        upper = (
-            (self.upper + [""] * self.width)[: self.width]
-            if len(self.upper) <= self.width and count_filled(self.upper) > 1
-            else []
-        )
-        if sum(bool(cell) for cell in upper[1:]) < 2 or any(cell.endswith(":") for cell in upper):
-            upper = []
-        spread = accumulate(upper, lambda last, cell: cell or last)
+        upper = (self.upper + [""] * self.width)[: self.width]
+        if count_filled(upper[1:]) < 2 or any(cell.endswith(":") for cell in upper) or self._separator == " ":
+            return
+        spread = accumulate(upper, _carried)
         for each, own, above in zip(self.columns, upper, spread, strict=False):
             name, unit = split_unit(above)
             if own and not each.header:
@@ -195,6 +178,23 @@ class Header:
                 above and counts[each.name] > 1 and each.kind == "number" and not TIME_WORD.search(each.name)
             ):
                 each.name, each.unit = f"{name} {each.name}", each.unit or unit
+
+
+def _width(heads: list[Row], body: list[list[str]], usual: int) -> int:
+    """A header's, if some rows are as wide."""
+    widths = {*map(len, body)}
+    return max([usual, *(len(row.cells) for row in heads if len(row.cells) in widths and count_filled(row.cells) > 1)])
+
+
+def _carried(last: str, cell: str) -> str:
+    return cell or last
+
+
+def _runs_on(rows: list[Row]) -> bool:
+    """With no empty line or heading among them."""
+    return all(
+        later.line == row.last_line + 1 and count_filled(later.cells) > 1 for row, later in pairwise(rows)
+    )
 
 
 def _row_at(above: list[Row], line: int, key: str) -> Row | None:
@@ -215,6 +215,8 @@ def _without_comment_mark(row: list[str], separator: str) -> list[str]:
 
 def _names_a_time(row: list[str]) -> int:
     """2 if it does so plainly, and 1 with a word that may be a unit."""
+    if {*map(cell_kind, row)} & {"stamp", "date", "clock"}:
+        return 0
     words = [cell for cell in row if TIME_WORD.search(split_unit(cell)[0])]
     return max((1 if _UNIT.match(word) or word.casefold() == "ts" else 2 for word in words), default=0)
 

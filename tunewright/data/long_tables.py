@@ -10,6 +10,7 @@ from tunewright.base import limits
 from tunewright.base.arrays import Array, Indices
 from tunewright.base.errors import CaseError
 from tunewright.data.header import FileColumn
+from tunewright.data.roles import UNITS
 
 _PLACE = re.compile(
     r"(?i)_?(device|asset|equipment|machine|meter|site|station|node|host|location|logger|sensor|tag|channel|measurement|field|units?|uom"
@@ -17,6 +18,7 @@ _PLACE = re.compile(
 )
 _MANY = 0.3  # of the rows of a wide table must repeat a stamp, before it is taken for a long one
 _HARDLY_ANY = 0.05  # of those may be left
+_SPARE = 2  # times; not every tag has a row at every stamp
 _FEWEST_ROWS = 2  # of a tag, on average; a column with more distinct cells is a value or a counter
 
 
@@ -36,6 +38,35 @@ def _overlap(table: pl.DataFrame, names: Sequence[int], column: int) -> bool:
     return bool(spans.select((pl.col("first") < pl.col("last").shift().over(tag)).any()).item())
 
 
+def _tiles(table: pl.DataFrame, names: Sequence[int], column: int) -> bool:
+    """Whether it has about as many values as there are rows to a stamp. A measurement has far more."""
+    tags = table.n_unique([*map(str, names), str(column)]) / (
+        table.n_unique([*map(str, names)]) if names else 1
+    )
+    return bool(tags <= _SPARE * table.group_by("time", *map(str, names)).len()["len"].to_numpy().max())
+
+
+def _completing(
+    table: pl.DataFrame, names: list[int], others: list[int], fields: Sequence[FileColumn]
+) -> list[int]:
+    """Words come before numbers, and names before ids, even if it then takes more of them."""
+    chosen, first = list(names), _repeats(table, names)
+    left = first
+    while left:
+        gains = {i: left - _repeats(table, [*chosen, i]) for i in others if i not in chosen}
+        ranks = {
+            i: (fields[i].kind != "text", fields[i].name.casefold().endswith("id"), -gain, i)
+            for i, gain in gains.items()
+            if gain >= left / 4 and (fields[i].kind == "text" or _tiles(table, chosen, i))
+        }
+        if not ranks:
+            break
+        chosen.append(best := min(ranks, key=ranks.__getitem__))
+        left -= gains[best]
+    # A column that merely changes often takes some of the repeats away, but not all.
+    return chosen if left <= first * (0.25 if names else _HARDLY_ANY) else list(names)
+
+
 def naming_columns(
     time: Array, cells: Mapping[int, pl.Series], names: list[int], fields: Sequence[FileColumn]
 ) -> list[int]:
@@ -43,38 +74,19 @@ def naming_columns(
     table = pl.DataFrame({"time": time} | {str(i): column for i, column in cells.items()}).filter(
         pl.col("time").is_not_nan()
     )
-    chosen, first = list(names), _repeats(table, names)
-    places = [
-        i for i in cells if i not in names and _PLACE.fullmatch(fields[i].name) and fields[i].kind == "text"
-    ]
-    if not places and first <= (0 if names else _MANY * len(table)):
-        return names
-    others, left = (
-        [i for i in cells if i not in names and 1 < table[str(i)].n_unique() <= len(table) / _FEWEST_ROWS],
-        first,
+    chosen, places = (
+        list(names),
+        [i for i in cells if _PLACE.fullmatch(fields[i].name) and fields[i].kind == "text"],
     )
-    while left and others:
-        # Words come before numbers, and names before ids, even if it then takes more of them.
-        gains = {i: left - _repeats(table, [*chosen, i]) for i in others}
-        useful = [i for i in others if gains[i] >= max(1, left / 4)]
-        if not useful:
-            break
-        best = min(
-            useful,
-            key=lambda i: (
-                fields[i].kind != "text",
-                bool(re.search("(?i)id$", fields[i].name)),
-                -gains[i],
-                cells[i].n_unique(),
-                i,
-            ),
-        )
-        chosen, others, left = [*chosen, best], [i for i in others if i != best], left - gains[best]
-    # A column that merely changes often takes some of the repeats away, but not all.
-    if left > (first / 4 if names else _HARDLY_ANY * first) or (not names and first <= _MANY * len(table)):
-        chosen = list(names)
-    for i in (i for i in places if i in others or i not in chosen):
-        chosen += [i] * _overlap(table, chosen, i)
+    if _repeats(table, names) > (0 if names else _MANY * len(table)):
+        others = [i for i in cells if 1 < table[str(i)].n_unique() <= len(table) / _FEWEST_ROWS]
+        chosen = _completing(table, names, others, fields)
+    for i in places:
+        chosen += [i] * (i not in chosen and _overlap(table, chosen, i))
+    if len(chosen) == 1 and UNITS.match(
+        fields[chosen[0]].name
+    ):  # a unit alone does not say what was measured
+        chosen += [i for i in cells if fields[i].kind == "text" and i not in chosen][:1]
     return sorted(chosen)
 
 

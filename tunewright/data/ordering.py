@@ -62,7 +62,7 @@ def _sort(
         orders[key] = np.argsort(time, kind="stable") if backwards else slice(None)
         clocks[key] = (time[orders[key]] - zero) / unit
         disordered += backwards
-        shuffled += int(np.count_nonzero(np.diff(orders[key]) != 1)) if backwards else 0  # type: ignore[arg-type]
+        shuffled += int(np.count_nonzero(np.diff(np.arange(len(time))[orders[key]]) != 1)) if backwards else 0
         repeated += int(np.count_nonzero(np.diff(clocks[key]) == 0))
     if shuffled > _FEW * disordered:  # each step back mixed many rows among the earlier ones
         findings.append(

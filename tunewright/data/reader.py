@@ -24,6 +24,7 @@ from tunewright.data.text import TextFile
 from tunewright.data.timing import Timing
 
 _LINES_NAMED = 10
+_CAUSES = _LISTED, _CODED, _BAD = "listed as missing", "the file's code for no value", "bad quality"
 _MANY_LINES = 0.1  # of those that were read; more than this are skipped only if the reading is wrong
 
 
@@ -99,7 +100,7 @@ class _Reading:
         for i in (i for i in self.names if fields[i].kind == "number" and i not in group.names):
             self.findings.append(
                 concerns.TAGS_BY_NUMBER(
-                    f"Time stamps repeat, so the rows were divided into tags by the numbers in '{fields[i].name}'."
+                    f"Time stamps repeat, so rows were put into tags by '{fields[i].name}'."
                 )
             )
             cells[i] = cells[i].cast(pl.String).str.strip_suffix(".0")
@@ -110,14 +111,14 @@ class _Reading:
         """With the rows whose number was taken away, by the cause."""
         values, causes = np.concatenate(self.numbers.pop(i)), {}
         for cause, codes in (
-            ("listed as missing", self.source.missing),
-            ("the file's code for no value", self.layout.declared.missing),
+            (_LISTED, self.source.missing),
+            (_CODED, self.layout.declared.missing),
         ):
             if codes:
                 causes[cause] = np.isin(values, codes)
         if (mark := group.qualities.get(i)) is not None:
             name = self.layout.fields[mark].name
-            causes["bad quality"] = ~good_rows(
+            causes[_BAD] = ~good_rows(
                 pl.concat(self.words[mark]), name, self.source.good_quality, self.findings
             )
         for is_bad in causes.values():
@@ -126,41 +127,49 @@ class _Reading:
         return values, causes
 
     def group_tags(self, group: Group, time: Array, lines: Array) -> list[Tag]:
-        fields, is_timed, tags = self.layout.fields, ~np.isnan(time), []
-        parts, rows = self._rows_by_tag(group, time), slice(None) if is_timed.all() else is_timed
-        times = {name: time[own] for name, own in parts.items()} if parts is not None else {"": time[rows]}
+        is_timed = ~np.isnan(time)
+        if not is_timed.all():
+            has_value = (
+                np.any([~np.isnan(np.concatenate(self.numbers[i])) for i in group.values], axis=0)
+                if self.kind == "pairs"
+                else True
+            )
+            self.splitter.damaged.update(lines[~is_timed & has_value].tolist())
+        if (parts := self._rows_by_tag(group, time)) is not None:
+            return self._long_tags(group, time, parts)
+        time, tags = time[rows := slice(None) if is_timed.all() else is_timed], []
+        for i in group.values:
+            (values, causes), each = self._values(group, i), self.layout.fields[i]
+            counts = self.readers[i].reasons + Counter(
+                {cause: int(is_bad.sum()) for cause, is_bad in causes.items()}
+            )
+            tags.append(
+                Tag(
+                    each.name,
+                    time,
+                    values[rows],
+                    each.unit,
+                    each.header,
+                    _fitted(counts, values[rows]),
+                    each.alias,
+                )
+            )
+        return tags
+
+    def _long_tags(self, group: Group, time: Array, parts: dict[str, Indices]) -> list[Tag]:
+        fields, times, tags = self.layout.fields, {name: time[own] for name, own in parts.items()}, []
         columns = [
-            i
-            for i in group.values
-            if not parts or group.names or (i not in self.names and fields[i].kind == "number")
+            i for i in group.values if group.names or (i not in self.names and fields[i].kind == "number")
         ]
-        units = pl.concat(self.words[group.units]) if parts and group.units is not None else None
+        units = pl.concat(self.words[group.units]) if group.units is not None else None
         for i in columns:
-            (values, causes), each, reasons = self._values(group, i), fields[i], self.readers[i].reasons
-            if not is_timed.all():
-                self.splitter.damaged.update(
-                    lines[~is_timed & (~np.isnan(values) | (self.kind != "pairs"))].tolist()
-                )
-            if parts is None:
-                counts = reasons + Counter({cause: int(is_bad.sum()) for cause, is_bad in causes.items()})
-                tags.append(
-                    Tag(
-                        each.name,
-                        times[""],
-                        values[rows],
-                        each.unit,
-                        each.header,
-                        _fitted(counts, values[rows]),
-                        each.alias,
-                    )
-                )
-            for name, own in (parts or {}).items():
+            (values, causes), reasons = self._values(group, i), self.readers[i].reasons
+            commonest = " or ".join(sorted(reasons, key=lambda reason: (-reasons[reason], reason))[:3])
+            for name, own in parts.items():
                 counts = Counter({cause: int(is_bad[own].sum()) for cause, is_bad in causes.items()})
-                counts[
-                    " or ".join(sorted(reasons, key=lambda reason: (-reasons[reason], reason))[:3]) or "empty"
-                ] += len(own)
-                unit = (units[int(own[0])] if units is not None else "") or each.unit
-                whole = f"{name} {each.name}" if len(columns) > 1 else name
+                counts[commonest or "empty"] += len(own)
+                unit = (units[int(own[0])] if units is not None else "") or fields[i].unit
+                whole = f"{name} {fields[i].name}" if len(columns) > 1 else name
                 tags.append(Tag(whole, times[name], values[own], unit, whole, _fitted(counts, values[own])))
         return tags
 
@@ -188,7 +197,8 @@ class _Reading:
             for group, times in zip(layout.groups, found, strict=False)
             for tag in self.group_tags(group, times.seconds, lines)
         ]
-        if not (tags := [tag for tag in tags if len(tag.time)]):
+        tags = [tag for tag in tags if len(tag.time)]
+        if all(np.isnan(tag.values).all() for tag in tags):
             raise CaseError("it has no rows with both a readable time and a value.")
         self._say_what_was_skipped(len(lines))
         dataset = in_time_order(tags, found[0], self.source.clock_changes, self.seconds, self.findings)
@@ -211,7 +221,7 @@ def _fitted(reasons: Counter[str], values: Array) -> dict[str, int]:
     left, fitted = int(np.count_nonzero(np.isnan(values))), {}
     for reason, count in sorted(
         reasons.items(),
-        key=lambda item: (item[0] == "empty", item[0] != "bad quality", " or " in item[0], -item[1], item[0]),
+        key=lambda item: (item[0] == "empty", item[0] not in _CAUSES, -item[1], item[0]),
     ):
         if count := min(count, left):
             fitted[reason], left = count, left - count

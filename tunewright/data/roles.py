@@ -32,7 +32,7 @@ _VALUE = re.compile(
 )
 
 
-_UNITS = re.compile(r"(?i)_?(eng\w*\W?)?units?$|einheit|uom")
+UNITS = re.compile(r"(?i)_?(eng\w*\W?)?units?$|einheit|uom")
 
 
 @dataclass
@@ -75,13 +75,17 @@ class Roles:
             raise CaseError(f"the columns of a {wanted} layout were not found.", ("layout",))
         if not groups:
             may_be_long = bool(self.times[0]) and wanted is None
-            groups = [Group(self.times[0], self.values, keys=self._keys() if may_be_long else [])]
-            groups[0].units = self._first_named(
-                _UNITS, [i for i in groups[0].keys if self.fields[i].kind == "text"]
-            )
+            groups = [
+                Group(
+                    self.times[0], self.values, units=self._units(), keys=self._keys() if may_be_long else []
+                )
+            ]
         for group in groups:
             self._add_qualities(group)
         return groups
+
+    def _units(self) -> int | None:
+        return self._first_named(UNITS, [i for i in self.values if self.fields[i].kind == "text"])
 
     def _keys(self) -> list[int]:
         """Words, and whole numbers that recur."""
@@ -113,7 +117,7 @@ class Roles:
         texts = [
             i
             for i in self.values
-            if self.fields[i].kind == "text" and i < value and not _UNITS.match(self.fields[i].name)
+            if self.fields[i].kind == "text" and i < value and not UNITS.match(self.fields[i].name)
         ]
         if named:
             best = min(named, key=lambda i: (self.fields[i].kind != "text", bool(named[i]["id"]), i))
@@ -131,13 +135,18 @@ class Roles:
         values = [called] if called is not None else numbers if given or len(numbers) == 1 else []
         if not values or not (names := given or self._name_column(values[0], called is not None)):
             return None
+        taken = {*values, *names}
         marks = self.marks or [
-            i for i in self.others if _QUALITY.search(self.fields[i].name) and i not in (*values, *names)
+            i for i in self.others if _QUALITY.search(self.fields[i].name) and i not in taken
         ]
-        keys = [i for i in self._keys() if i not in (*values, *names, *marks) and not given and self.times[0]]
-        units = self._first_named(_UNITS, [i for i in self.values if self.fields[i].kind == "text"])
+        keys = sorted({*self._keys()} - taken - {*marks}) if self.times[0] and not given else []
         return Group(
-            self.times[0], values, dict.fromkeys(values, marks[0]) if marks else {}, names, units, keys
+            self.times[0],
+            values,
+            dict.fromkeys(values, marks[0]) if marks else {},
+            names,
+            self._units(),
+            keys,
         )
 
     def _paired_groups(self) -> list[Group]:

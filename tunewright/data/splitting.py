@@ -12,6 +12,7 @@ from tunewright.base.errors import CaseError
 from tunewright.data.cells import rows_of_cells
 from tunewright.data.layout import Layout
 
+_MOST_SUSPECTS = 100  # lines of a chunk
 _SAME_HEADER = 0.5  # of the names; a later line with more of them is a header too
 
 
@@ -23,9 +24,9 @@ class Splitter:
         self.damaged: set[int] = set()
         self._lines_read = 0
         self._above: set[str] = set()  # the lines above the data, which come again where files were joined
-        self._names = [each.header for each in layout.fields]
-        known = sorted({name for name in self._names if re.search(r"[^\W\d]{2}", name)}, key=len)
-        self._a_name = known[-3:]
+        self._a_name = [each.header for each in layout.fields if re.search(r"[^\W\d]", each.header)][
+            :_MOST_SUSPECTS
+        ]
 
     def split(self, text: str, plain: Collection[int]) -> tuple[pl.DataFrame, Array] | None:
         """The rows, and their lines. The columns `plain` come as numbers if all their cells are, and the rest as text."""
@@ -50,11 +51,14 @@ class Splitter:
     def _split_sound(self, text: str, count: int, plain: Collection[int]) -> pl.DataFrame | None:
         """The quick way. No row is too long, or polars would say so; so if the cells add up, none is too short."""
         separator, has_commas = self.table.separator, self.layout.decimal == ","
-        if not plain or separator == " " or "\0" in text or text.count(separator) != count * (self.width - 1):
-            return None
-        if (has_commas and separator == ",") or (
-            '"' in text and (text.count('"') % 2 or f'{separator} "' in text)
+        if (
+            not plain
+            or separator in (" ", self.layout.decimal)
+            or "\0" in text
+            or text.count(separator) != count * (self.width - 1)
         ):
+            return None
+        if '"' in text and (text.count('"') % 2 or f'{separator} "' in text):
             return None
         try:
             table = self._read(text, separator, plain, decimal_comma=has_commas)
@@ -73,16 +77,15 @@ class Splitter:
     def _headers_among(self, lines: pl.Series, numbers: Array) -> Array:
         """Raises CaseError at one that has its columns in another order."""
         is_known = lines.is_in([*self._above]).to_numpy()
-        suspects = (
-            np.flatnonzero(lines.str.contains_any(self._a_name).to_numpy() & ~is_known)
-            if self._a_name
-            else []
-        )
-        for i in suspects[:100]:
-            for _, cells in rows_of_cells([lines[int(i)]], self.table.separator):
-                names = self.table.header.names.cells if self.table.header.names else []
-                is_header = len({*cells} & {*names} - {""}) > max(1, _SAME_HEADER * len({*names} - {""}))
-                if is_header and [*filter(None, cells)] != [*filter(None, names)]:
+        names = [*filter(None, self.table.header.names.cells)] if self.table.header.names else []
+        for i in np.flatnonzero(lines.str.contains_any(self._a_name or ["\n"]).to_numpy() & ~is_known)[
+            :_MOST_SUSPECTS
+        ]:
+            for row in rows_of_cells([lines[int(i)]], self.table.separator):
+                if (
+                    len({*row.cells} & {*names}) > max(1, _SAME_HEADER * len({*names}))
+                    and [*filter(None, row.cells)] != names
+                ):
                     raise CaseError(
                         f"line {numbers[i]} is a second header, with other columns than the first. Split the file there."
                     )

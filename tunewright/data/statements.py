@@ -9,7 +9,8 @@ from tunewright.data.formats import Declared
 _PERIOD = re.compile(
     r"(?i)(?:^|[^a-z])(?:(?:sampl(?:e|ing)|scan|log(?:ging)?|storage|record(?:ing)?)[\W_]*(?:period|interval|time|rate|frequency)"
     r"|time[\W_]*(?:step|interval|increment)|delta[\W_]*t|dt|interval|abtast(?:zeit|rate|intervall))"
-    r"\s*(?:[\[(](?P<before>[^\])]+)[\])])?[\s:=]+(?:(?P<clock>\d+:\d\d:\d\d(?:\.\d+)?)|(?P<number>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*(?P<after>[a-zµ]*))"
+    r"\s*(?:[\[(](?P<before>[^\])]+)[\])])?[\s:=]+"
+    r"(?:(?P<clock>\d+:\d\d:\d\d(?:\.\d+)?)|(?P<number>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)\s*(?P<after>[a-zµ]*))"
 )
 _MISSING = re.compile(
     r"(?i)(?:missing|no[\W_]*data|no[\W_]*value|fill|error)[\W_]*(?:value|data|code|flag)?s?[\s:=]+(-\d{2,}(?:\.\d+)?|9{3,})\s*$"

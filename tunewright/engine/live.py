@@ -23,6 +23,27 @@ TAG_UNUSABLE = Concern(
 _LATE_SAMPLES, _LATE_SECONDS = 2, 0.5
 
 
+def _tell(context: Context, ill_state: str, faults: dict[str, str], told: set[str]) -> None:
+    if ill_state:
+        context.warn(
+            SERVER_AWAY("The OPC UA server was away for a time, in which its values count as missing.")
+        )
+        context.access.alarm(
+            f"The OPC UA server is {ill_state.lower()}. Its values count as missing until it is back."
+        )
+    else:
+        context.warn(
+            *(
+                TAG_UNUSABLE(f"At times {fault}, and counts as missing.")
+                for name, fault in faults.items()
+                if name not in told
+            )
+        )
+        context.access.alarm(
+            "".join(f"{fault}, and counts as missing." for fault in list(faults.values())[:1])
+        )
+
+
 def live_rows(
     case: Case,
     data: str,
@@ -59,25 +80,8 @@ def live_rows(
                     for name, each in readings.items()
                     if (fault := fault_of(name, each, oldest[name]))
                 }
-                if state != RUNNING:
-                    context.warn(
-                        SERVER_AWAY(
-                            "The OPC UA server was away for a time, in which its values count as missing."
-                        )
-                    )
-                    context.access.alarm(
-                        f"The OPC UA server is {state.lower()}. Its values count as missing until it is back."
-                    )
-                else:
-                    context.warn(
-                        *(
-                            TAG_UNUSABLE(f"At times {faults[name]}, and counts as missing.")
-                            for name in faults.keys() - doubted
-                        )
-                    )
-                    context.access.alarm(
-                        "".join(f"{fault}, and counts as missing." for fault in list(faults.values())[:1])
-                    )
+                _tell(context, state if state != RUNNING else "", faults, doubted)
+                if state == RUNNING:
                     repeated = {
                         name
                         for name in measured

@@ -7,7 +7,7 @@ import numpy as np
 from tunewright.base.arrays import Array
 from tunewright.base.charts import Chart, Series, Style
 from tunewright.case import blocks
-from tunewright.case.schema import Case
+from tunewright.case.schema import Case, Plant
 from tunewright.engine.envelopes import envelope
 from tunewright.measures.evaluation import Evaluator
 from tunewright.measures.kinds import unit_of
@@ -24,20 +24,25 @@ def time_label(case: Case) -> str:
     return f"time [{case.time_unit}]"
 
 
+def _major(plant: Plant, trace: Trace, references: Mapping[str, list[Series]]) -> list[str]:
+    serving = {series.name for listed in references.values() for series in listed}
+    held = plant.held
+    moving = [n for n in plant.inputs if np.ptp(trace.signals[n]) and n not in serving]
+    controls = [name for name in plant.signals if name in held and np.ptp(trace.signals.get(name, 0))]
+    others = sorted(
+        [*(() if references else plant.signals), *trace.overlays, *controls, *moving],
+        key=lambda name: "[" in name,
+    )
+    return list(dict.fromkeys([*references, *others]))[:6]
+
+
 def signal_charts(evaluator: Evaluator, now: Sequence[Trace], before: Sequence[Trace] = ()) -> list[Chart]:
     """A page per sequence. Judged signals and what drives them come first; the rest are minor."""
     case, plant = evaluator.case, evaluator.plant
     charts, units, held = [], case.units, plant.held
     for index, trace in enumerate(now):
         time, references = trace.plan.time, _references(evaluator, index, trace)
-        serving = {series.name for listed in references.values() for series in listed}
-        moving = [n for n in plant.inputs if np.ptp(trace.signals[n]) and n not in serving]
-        controls = [name for name in plant.signals if name in held and np.ptp(trace.signals.get(name, 0))]
-        others = sorted(
-            [*(() if references else plant.signals), *trace.overlays, *controls, *moving],
-            key=lambda name: "[" in name,
-        )
-        major = list(dict.fromkeys([*references, *others]))[:6]
+        major = _major(plant, trace, references)
         marks = event_marks(trace.plan) + trace.marks
         shades = [(0.0, trace.plan.record, "not recorded")] if trace.plan.record else []
         for name in dict.fromkeys([*major, *plant.signals, *plant.inputs]):

@@ -251,12 +251,15 @@ class _Parser:
         self.expect(")")
         return Node(word.text, word.line, inside)
 
-    def call(self, function: _Token) -> Node:
-        name, line = function.text, function.line
+    def require_function(self, name: str, line: int) -> None:
         if name not in FUNCTIONS and name not in _HABITS and "Did you" not in suggest(name, FUNCTIONS):
             self.fail(f"unknown function '{name}'. To multiply, write {name}*(…).", line)
         if name not in FUNCTIONS:
             self.fail(f"unknown function '{name}'.{_HABITS.get(name) or suggest(name, FUNCTIONS)}", line)
+
+    def call(self, function: _Token) -> Node:
+        name, line = function.text, function.line
+        self.require_function(name, line)
         signature, usage = FUNCTIONS[name].arguments, FUNCTIONS[name].usage(name)
         given: dict[str, Node] = {}
         while not self.accept(")"):

@@ -69,16 +69,7 @@ class StepTestGuide(QWidget):
         )
         self.pairs.edited.connect(self.pairs.show_rows)
         self.limit = QLineEdit(str(USUAL_SENSITIVITY))
-        self.pages = QStackedWidget()
-        self.pages.addWidget(panel(row(label("Unit of time", wrap=False), self.unit, None), self.signals))
-        self.pages.addWidget(scrolling(models := panel(self.models, None)))
-        models.layout().setStretch(1, 1)  # type: ignore[union-attr]
-        robustness = row(
-            label("Robustness limit, Ms", wrap=False),
-            self.limit,
-            label("1.4 is cautious, 2 is bold", "quiet", False),
-        )
-        self.pages.addWidget(panel(self.pairing, self.pairs, robustness))
+        self._build_pages()
         self.step = label(tone="quiet")
         self.back, self.next = (
             button("Back", lambda: self._turn(self.pages.currentIndex() - 1)),
@@ -104,6 +95,18 @@ class StepTestGuide(QWidget):
         layout.setContentsMargins(10, 8, 4, 4)
         self._turn(0)
         self._read()
+
+    def _build_pages(self) -> None:
+        self.pages = QStackedWidget()
+        self.pages.addWidget(panel(row(label("Unit of time", wrap=False), self.unit, None), self.signals))
+        self.pages.addWidget(scrolling(models := panel(self.models, None)))
+        models.layout().setStretch(1, 1)  # type: ignore[union-attr]
+        robustness = row(
+            label("Robustness limit, Ms", wrap=False),
+            self.limit,
+            label("1.4 is cautious, 2 is bold", "quiet", False),
+        )
+        self.pages.addWidget(panel(self.pairing, self.pairs, robustness))
 
     def _inputs(self, _: str) -> list[str]:
         return ["", *self.fit.rest] if self.fit else []

@@ -276,7 +276,7 @@ def test_a_live_server_is_watched_until_stopped(tmp_path):
                     and not said
                 ):
                     said.append(event.done)
-                    operator.write("u", 1.5)
+                    operator.write("u", operator.read(["u"])[1]["u"].value, 1.5, "Double")
                 if isinstance(event, Message) and "A change at row" in event.text:
                     steering.stop()
 
