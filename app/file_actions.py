@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QFileDialog
 
 import resources
 from app.frame import Frame
+from app.guides.log_file import LogFile
 from app.loop_case import is_loop_case, loop_case
 from app.open_case import OpenCase
 from app.workspace import discard
@@ -84,7 +85,9 @@ class FileActions(QObject):
 
         guide = StepTestGuide(path, source, time_unit, job)
         guide.model_made.connect(
-            lambda job, made: self.window.perform(lambda: self.model_made.emit(job, made, path))
+            lambda job, made: self.window.perform(
+                lambda: self.model_made.emit(job, made, LogFile(path, guide.source.for_another_case()))
+            )
         )
         guide.finished.connect(lambda content: self.window.perform(lambda: self._tune_loops(content)))
         self.window.show_guide(guide)

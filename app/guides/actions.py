@@ -7,10 +7,10 @@ from PySide6.QtCore import QObject
 
 from app.file_actions import FileActions
 from app.frame import Frame
+from app.guides.log_file import LogFile
 from tunewright.base.errors import CaseError
 from tunewright.case.edits import Content, table_at
-from tunewright.case.schema import FORMAT, relative_path
-from tunewright.data.source import Source
+from tunewright.case.schema import FORMAT
 from widgets.common.basics import file_to_open
 
 
@@ -20,7 +20,7 @@ class JobActions(QObject):
         self.window, self.files, self.workspace = window, files, window.workspace
         files.model_made.connect(self.use_content)
 
-    def start(self, job: str, model: Path | None = None, log: Path | None = None) -> None:
+    def start(self, job: str, model: Path | None = None, log: LogFile | None = None) -> None:
         if job == "loop":
             self.start("controllers", model) if model else self.files.new_loop_from_log()
         elif job == "changes":
@@ -34,23 +34,27 @@ class JobActions(QObject):
             return
         if not case.case or not case.case.plant:
             raise case.error or CaseError("This case has no plant yet.")
-        logs = [case.path.parent / each.file for each in case.case.data.values() if not each.is_live]
+        logs = [
+            LogFile(case.path.parent / each.file, each.for_another_case())
+            for each in case.case.data.values()
+            if not each.is_live
+        ]
         self.start(job, case.path, next(iter(logs), None))
 
-    def use_content(self, job: str, content: Content, log: Path | None) -> None:
+    def use_content(self, job: str, content: Content, log: LogFile | None) -> None:
         """With a model that has just been identified, which becomes a case of its own."""
         if job == "changes":
             self._find_changes(log)
         else:
             self.start(job, self.files.open_made_case(content), log)
 
-    def _find_changes(self, log: Path | None) -> None:
-        if path := log or file_to_open(self.window, "The history", self.workspace.folder):
-            data = {"history": {"file": relative_path(path, self.workspace.folder)}}
+    def _find_changes(self, log: LogFile | None) -> None:
+        if log := log or self._choose("The history"):
+            data = {"history": log.table(self.workspace.folder)}
             self._run(
                 {
                     "format": FORMAT,
-                    "name": f"{path.stem} changes",
+                    "name": f"{log.path.stem} changes",
                     "data": data,
                     "engine": {"name": "dpca", "data": "history"},
                 }
@@ -60,14 +64,14 @@ class JobActions(QObject):
         self.files.open_made_case(content)
         self.files.run_wanted.emit(False)
 
-    def _guide(self, job: str, model: Path | None, log: Path | None) -> None:
+    def _guide(self, job: str, model: Path | None, log: LogFile | None) -> None:
         from app.guides.page import JobGuide  # these load scipy
         from app.guides.recipes import RECIPES
 
         guide = JobGuide(job, RECIPES[job], self.workspace.folder, self._models(), self._save)
         guide.finished.connect(lambda content: self.window.perform(partial(self._run, content)))
         guide.step_test_wanted.connect(
-            lambda: self.window.perform(partial(self._identify, job, guide.log_path))
+            lambda: self.window.perform(partial(self._identify, job, guide.log_file))
         )
         guide.typing_wanted.connect(lambda: self.window.perform(self._type_model))
         self.window.show_guide(guide)
@@ -87,9 +91,13 @@ class JobActions(QObject):
         if (case := self.workspace.case(path)).is_unsaved:
             self.window.perform(partial(self.files.save, case))
 
-    def _identify(self, job: str, log: Path | None) -> None:
-        if path := log or file_to_open(self.window, "The logged step test", self.workspace.folder):
-            self.files.guide(path, Source(file=path.name), job=job)
+    def _identify(self, job: str, log: LogFile | None) -> None:
+        if log := log or self._choose("The logged step test"):
+            self.files.guide(log.path, log.source, job=job)
+
+    def _choose(self, title: str) -> LogFile | None:
+        path = file_to_open(self.window, title, self.workspace.folder)
+        return LogFile(path, {}) if path else None
 
     def _type_model(self) -> None:
         self.files.create("my model")

@@ -7,6 +7,7 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
+from app.guides.log_file import LogFile
 from app.guides.model import Model
 from app.guides.recipe import Log, Marks, Recipe
 from tunewright.base.errors import CaseError
@@ -14,7 +15,6 @@ from tunewright.case.edits import Content, put
 from tunewright.case.rewriting import fresh_text
 from tunewright.case.schema import FORMAT
 from tunewright.data.opening import open_data
-from tunewright.data.source import Source
 from tunewright.runs.checking import from_text, prepare
 from widgets.common.background import Background
 from widgets.common.basics import Choice, Notice, button, column, file_to_open, label, row
@@ -24,6 +24,7 @@ from widgets.common.fields import Field
 from widgets.common.form import Form
 from widgets.common.grid import WAS, Grid, Row
 from widgets.common.jobs import JOBS
+from widgets.common.reading import FoldedReading
 from widgets.common.wording import error_text
 
 _NAMES = (
@@ -50,7 +51,7 @@ class JobGuide(QWidget):
         self.model: Model | None = None
         self.log: Log | None = None
         self.model_path: Path | None = None
-        self.log_path: Path | None = None
+        self.log_file: LogFile | None = None
         self.options: dict[str, Any] = {}
         self.reader, self.writer, self.refusal = Background(self), Background(self), Notice()
         self.reader.done.connect(self._show)
@@ -92,7 +93,7 @@ class JobGuide(QWidget):
         self.models.setPlaceholderText("Choose a case…")
         for path in models:
             self.models.addItem(path.stem, path)
-        self.models.activated.connect(lambda: self.take(self.models.currentData(), self.log_path))
+        self.models.activated.connect(lambda: self.take(self.models.currentData(), self.log_file))
         rows = []
         if self.recipe.needs_model:
             rows += [
@@ -113,7 +114,9 @@ class JobGuide(QWidget):
             ]
         for each in rows:
             each.setStretch(1, 1)
-        return column(*rows)
+        self.reading = FoldedReading()
+        self.reading.view.corrected.connect(self._correct)
+        return column(*rows, self.reading)
 
     def _names(self, kind: str) -> list[str]:
         if kind == "tags":
@@ -122,12 +125,17 @@ class JobGuide(QWidget):
 
     def _choose_log(self) -> None:
         if path := file_to_open(self, "The log", self.folder):
-            self.take(self.model_path, path)
+            self.take(self.model_path, LogFile(path, {}))
 
-    def take(self, model: Path | None, log: Path | None) -> None:
-        self.model_path, self.log_path = model, log if self.recipe.needs_log else None
-        log, folder = self.log_path, self.folder
-        self.log_name.setText(log.name if log else "none yet")
+    def _correct(self, keys: dict[str, Any]) -> None:
+        assert self.log_file
+        given = {key: value for key, value in (self.log_file.keys | keys).items() if value is not None}
+        self.take(self.model_path, LogFile(self.log_file.path, given))
+
+    def take(self, model: Path | None, log: LogFile | None) -> None:
+        self.model_path, self.log_file = model, log if self.recipe.needs_log else None
+        log, folder = self.log_file, self.folder
+        self.log_name.setText(log.path.name if log else "none yet")
         self.refusal.say("")
         if model:
             self._save(model)
@@ -138,16 +146,18 @@ class JobGuide(QWidget):
         def read(_: object) -> tuple[Model | None, Log | None]:
             found = Model(model, folder) if model else None
             unit = found.plant.time_unit if found else "s"
-            return found, Log(log, open_data(log, Source(file=log.name), time_unit=unit)) if log else None
+            return found, Log(log, open_data(log.path, log.source, time_unit=unit)) if log else None
 
         self.model = self.log = None
+        self._show_reading("s")
         self.reader.start(read)
 
     def _show(self, found: tuple[Model | None, Log | None]) -> None:
         self.model, self.log = model, log = found
+        self._show_reading(model.plant.time_unit if model else "s")
         if log:
             self.charts_ready.emit(
-                data_charts(log.data, model.plant.time_unit if model else "s"), log.path.name
+                data_charts(log.data, model.plant.time_unit if model else "s"), log.file.path.name
             )
         if model and self.recipe.needs_model:
             self.grid.show_rows(self.recipe.rows(model, log.data if log else None))
@@ -161,6 +171,10 @@ class JobGuide(QWidget):
             )
         if self.form:
             self.form.show_values(self.options)
+
+    def _show_reading(self, time_unit: str) -> None:
+        if self.log_file:
+            self.reading.view.show_file(*self.log_file, time_unit)
 
     def _take_option(self, key: str, value: object) -> None:
         put(self.options, (key,), value)

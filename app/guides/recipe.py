@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, NamedTuple
 
+from app.guides.log_file import LogFile
 from app.guides.model import Model
 from tunewright.base.errors import CaseError
 from tunewright.base.sections import Section
@@ -18,7 +18,7 @@ _PER_CENT = (0.0, 100.0)
 
 
 class Log(NamedTuple):
-    path: Path
+    file: LogFile
     data: Dataset
 
 

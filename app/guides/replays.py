@@ -11,7 +11,6 @@ from tunewright.base.arrays import TINY, Array
 from tunewright.base.errors import CaseError, suggest
 from tunewright.case.edits import Content
 from tunewright.case.names import name_for
-from tunewright.case.schema import relative_path
 from tunewright.data.dataset import Dataset
 from tunewright.loops.model_case import short
 from tunewright.measures.outliers import noise_deviation
@@ -51,7 +50,7 @@ class Replay:
         self.driven = {name: row["column"] for name, row in marks.having("column", INPUT).items()}
         self.duration = self.data.end - self.data.start
         self.content: Content = {
-            "data": {LOG: {"file": relative_path(marks.log.path, self.model.folder)}},
+            "data": {LOG: marks.log.file.table(self.model.folder)},
             "sequence": [{"name": LOG, "blocks": [{"do": "replay", "data": LOG, "inputs": self.driven}]}],
         }
         self.content["plant"] = self._nearer_start()

@@ -11,6 +11,8 @@ from tunewright.base.errors import CaseError, Key, suggest
 from tunewright.base.findings import Finding
 from tunewright.data import clock
 
+_ROWS_JUDGED = 100_000
+
 
 @dataclass(frozen=True, eq=False)
 class Tag:
@@ -61,6 +63,12 @@ class Dataset:
     @property
     def end(self) -> float:
         return max(float(tag.time[-1]) for tag in self.tags.values())
+
+    @property
+    def step(self) -> float:
+        """The usual time between the rows of its longest tag."""
+        steps = np.diff(max((tag.time for tag in self.tags.values()), key=len)[:_ROWS_JUDGED])
+        return float(np.median(steps)) if len(steps) else 0.0
 
     def find(self, name: str) -> Tag | None:
         """By name or whole header; failing that, whatever the letter case and spaces."""

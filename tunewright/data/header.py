@@ -68,7 +68,6 @@ class Header:
         higher = [row for row in heads if self.names and row.line < self.names.line][-1:]
         self.upper = higher[0].cells if higher else []
         is_just_above = any(self.names and row.last_line + 1 == self.names.line for row in higher)
-        )
         names = self._fitted(_without_comment_mark(self.names.cells, separator)) if self.names else []
         units = self._aligned(_without_comment_mark(self.units.cells, separator)) if self.units else []
         self._take(names, units, cells, declared)
@@ -183,7 +182,12 @@ class Header:
 def _width(heads: list[Row], body: list[list[str]], usual: int) -> int:
     """A header's, if some rows are as wide."""
     widths = {*map(len, body)}
-    return max([usual, *(len(row.cells) for row in heads if len(row.cells) in widths and count_filled(row.cells) > 1)])
+    return max(
+        [
+            usual,
+            *(len(row.cells) for row in heads if len(row.cells) in widths and count_filled(row.cells) > 1),
+        ]
+    )
 
 
 def _carried(last: str, cell: str) -> str:

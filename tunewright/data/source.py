@@ -1,7 +1,7 @@
 """How a case names a data set, and says how to read it."""
 
 from datetime import date, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -12,6 +12,23 @@ Moment = float | datetime | date | str
 
 
 Period = Annotated[list[Moment], Field(min_length=2, max_length=2)]
+
+
+# The keys that correct how a file is read.
+READING_KEYS = (
+    *(
+        "time",
+        "time_unit",
+        "time_format",
+        "sample_time",
+        "date_order",
+        "clock_changes",
+        "header_row",
+        "units_row",
+        "first_row",
+    ),
+    *("tag_columns", "layout", "separator", "decimal", "good_quality", "missing", "encoding", "sheet"),
+)
 
 
 class Source(Connection):
@@ -54,6 +71,10 @@ class Source(Connection):
     validation: list[Period] = Field([], description="Periods kept out of a fit, to check it on.")
     resample: Positive | None = Field(None, description="Average to one row each this long.")
     filter: Positive | None = Field(None, description="The width of a centred moving mean.")
+
+    def for_another_case(self) -> dict[str, Any]:
+        """How its file is read, and what is left out of it."""
+        return self.model_dump(mode="json", exclude_defaults=True, include={*READING_KEYS, "exclude"})
 
     @property
     def is_live(self) -> bool:

@@ -82,6 +82,11 @@ class Draft(QObject):
         if self.is_toml and repr(content) != repr(self.content):
             self.commit(rewrite(self.text, own_part(content, self.written, self.path)), what, merges)
 
+    def correct_reading(self, data: str, keys: dict[str, Any]) -> None:
+        with self.editing("correct the reading") as content:
+            for key, value in keys.items():
+                put(content, ("data", data, key), value)
+
     def put(self, key: tuple[str, ...], value: Any, merges: bool = False) -> None:
         with self.editing(f"edit {key[-1].replace('_', ' ')}", merges) as content:
             put(content, key, value)

@@ -7,10 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtGui import QFontDatabase
 from PySide6.QtWidgets import QPlainTextEdit, QTabWidget
 
-from tunewright.base.errors import CaseError
 from tunewright.base.findings import Finding, finding_text, worst_first
 from tunewright.base.sections import validate
 from tunewright.base.units import SECONDS
@@ -29,6 +27,7 @@ from widgets.common.fields import Field
 from widgets.common.form import Form
 from widgets.common.grid import Row
 from widgets.common.page import Page
+from widgets.common.reading import ReadingView
 from widgets.common.tables import TableView
 from widgets.common.trends.selector import PeriodSelector
 from widgets.common.wording import error_text, plain_text
@@ -36,6 +35,7 @@ from widgets.editors.history import HistoryDialog
 from widgets.editors.live_tags import LiveTags
 from widgets.editors.picker import VariablePicker, server_browser
 
+_READING, _TAGS, _SETTINGS, _PERIODS = range(4)  # the tabs
 _PREPARATION = ("resample", "filter")
 
 
@@ -44,16 +44,6 @@ def add_data(draft: Draft, path: Path) -> str:
     with draft.editing("add data") as content:
         put(content, ("data", name), {"file": draft.relative(path)})
     return name
-
-
-def _first_lines(path: Path, source: Source) -> str:
-    from tunewright.data.text import TextFile
-
-    try:
-        lines = next(TextFile(path, source).chunks(), "").split("\n", 60)[:60]
-    except (OSError, CaseError):
-        return ""
-    return "\n".join(f"{number:3}  {line[:600]}" for number, line in enumerate(lines, 1))
 
 
 class DataPage(Page):
@@ -85,7 +75,10 @@ class DataPage(Page):
         self.body.addWidget(self.tabs, 1)
 
     def _build_reading(self) -> None:
-        self.reader, self.previewer = Background(self), Background(self)
+        self.reader, self.reading = Background(self), ReadingView()
+        self.reading.corrected.connect(
+            lambda keys: self.draft.correct_reading(self.choice.currentText(), keys)
+        )
         self.reader.done.connect(self._show)
         self.reader.failed.connect(self._fail)
         self.summary, self.tags, self.warnings = (
@@ -93,9 +86,6 @@ class DataPage(Page):
             TableView(None),
             QPlainTextEdit(readOnly=True, maximumHeight=120),
         )
-        self.preview = QPlainTextEdit(readOnly=True, lineWrapMode=QPlainTextEdit.LineWrapMode.NoWrap)
-        self.preview.setFont(QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont))
-        self.previewer.done.connect(self.preview.setPlainText)
         keys = set(Source.model_fields) - {*PERIOD_NAMES, *_PREPARATION}
         self.form, self.preparing = (
             Form(Source, self.draft.names, keys),
@@ -127,6 +117,7 @@ class DataPage(Page):
         marks = zip(PERIOD_NAMES, ("Use", "Exclude", "Keep for validation"), strict=True)
         buttons = row(self.tag, *(button(text, partial(self._mark, kind)) for kind, text in marks))
         self.tabs = QTabWidget()
+        self.tabs.addTab(panel(self.reading), "Reading")
         self.tabs.addTab(
             panel(
                 self.summary,
@@ -138,7 +129,7 @@ class DataPage(Page):
         )
         self.tabs.addTab(
             scrolling(panel(self.detected, row(self.browse, self.history, None), self.live, self.form, None)),
-            "How it is read",
+            "Settings",
         )
         self.tabs.addTab(
             panel(
@@ -150,11 +141,11 @@ class DataPage(Page):
             ),
             "Periods",
         )
-        self.tabs.addTab(panel(self.preview), "Preview")
 
     def _add(self) -> None:
         if path := file_to_open(self, "Add data", self.draft.path.parent):
             self.choice.setCurrentText(add_data(self.draft, path))
+            self.tabs.setCurrentIndex(_READING)
             self.refresh()
 
     def _add_server(self) -> None:
@@ -208,7 +199,7 @@ class DataPage(Page):
         )
         for widget in (self.browse, self.history, self.live, self.detected):
             widget.setVisible(is_live != (widget is self.detected))
-        for index in (0, 2, 3):
+        for index in (_READING, _TAGS, _PERIODS):
             self.tabs.setTabVisible(index, not is_live)
         for form in (self.form, self.preparing):
             form.show_values(content)
@@ -230,15 +221,15 @@ class DataPage(Page):
                 return data, tag_table(data), all_findings(data), data_charts(data, unit)
 
             self.reader.start(read)
-            self.previewer.start(
-                lambda _: _first_lines(path, Source(file="", encoding=content.get("encoding")))
-            )
+            self.reading.show_file(path, content, unit)
 
     def _fail(self, error: Exception) -> None:
         self.data = None
         self.summary.setText(text := error_text(error, self.draft.content))
         self.detected.setText(text)
-        self.tabs.setCurrentIndex(2 if any(kind in getattr(error, "key", ()) for kind in PERIOD_NAMES) else 1)
+        is_of_periods = any(kind in getattr(error, "key", ()) for kind in PERIOD_NAMES)
+        if is_of_periods or self.tabs.currentIndex() != _SETTINGS:
+            self.tabs.setCurrentIndex(_PERIODS if is_of_periods else _READING)
 
     def _show(self, found: tuple[Dataset, Any, list[Finding], list[Any]]) -> None:
         self.data, table, findings, self._charts = found

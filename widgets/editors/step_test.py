@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QLineEdit, QStackedWidget, QWidget
 from tunewright.base.charts import Table
 from tunewright.base.errors import CaseError
 from tunewright.base.findings import verdict_of
+from tunewright.base.sections import validate
 from tunewright.base.units import SECONDS
 from tunewright.data.dataset import Dataset
 from tunewright.data.opening import open_data
@@ -27,8 +28,10 @@ from widgets.common.data_views import ReadingBar, data_charts
 from widgets.common.fields import Field
 from widgets.common.grid import Grid, Row
 from widgets.common.jobs import use_for_button
+from widgets.common.reading import FoldedReading
 from widgets.common.tables import TableStack
 from widgets.common.verdict import VerdictBanner
+from widgets.common.wording import error_text
 
 _STEPS = ("1 of 3: mark the inputs and the outputs", "2 of 3: check the model", "3 of 3: pair the loops")
 
@@ -98,7 +101,11 @@ class StepTestGuide(QWidget):
 
     def _build_pages(self) -> None:
         self.pages = QStackedWidget()
-        self.pages.addWidget(panel(row(label("Unit of time", wrap=False), self.unit, None), self.signals))
+        self.reading = FoldedReading()
+        self.reading.view.corrected.connect(self._correct)
+        self.pages.addWidget(
+            panel(self.reading, row(label("Unit of time", wrap=False), self.unit, None), self.signals)
+        )
         self.pages.addWidget(scrolling(models := panel(self.models, None)))
         models.layout().setStretch(1, 1)  # type: ignore[union-attr]
         robustness = row(
@@ -124,6 +131,19 @@ class StepTestGuide(QWidget):
     def _read(self) -> None:
         path, source, unit = self.path, self.source, self.unit.currentText()
         self.worker.start(lambda _: open_data(path, source, time_unit=unit))
+        self.reading.view.show_file(path, source.for_another_case(), unit)
+
+    def _correct(self, keys: dict[str, Any]) -> None:
+        given = self.source.model_dump(exclude_defaults=True) | keys
+        try:
+            self.source = validate(Source, {key: value for key, value in given.items() if value is not None})
+        except CaseError as error:
+            self.refusal.say(error_text(error, {}))
+            return
+        self.data = None
+        self.signals.show_rows([])
+        self.refusal.say("")
+        self._read()
 
     def _take(self, found: Any) -> None:
         if isinstance(found, Dataset):

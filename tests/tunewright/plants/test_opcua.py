@@ -95,7 +95,7 @@ def test_the_filter_and_the_tracker_run_on_live_tags(tmp_path):
         for engine in (ukf, tracking):
             keys = {"parameters": {"K": 1.0}, "inputs": {"u": 0.0}, "data": data, "engine": engine}
             path = write_case(
-                tmp_path, "der(y) = (K*u - y)/0.5", [{"do": "replay", "data": "live", "to": 80}], **keys
+                tmp_path, "der(y) = (K*u - y)/0.5", [{"do": "replay", "data": "live", "to": 160}], **keys
             )
             assert tunewright.run(path).parameters["K"] == pytest.approx(2, rel=0.01)
 

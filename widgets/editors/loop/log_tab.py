@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from tunewright.base.units import SECONDS
 from tunewright.case.edits import put
 from tunewright.data.dataset import Dataset, Tag
 from tunewright.loops.job import LoopJob
@@ -13,6 +14,7 @@ from widgets.common.basics import button, file_to_open, label, panel, row
 from widgets.common.data_views import data_charts
 from widgets.common.draft import Draft
 from widgets.common.fields import value_text
+from widgets.common.reading import FoldedReading
 from widgets.common.trends.selector import PeriodSelector
 from widgets.editors.loop.tab import LoopTab
 
@@ -49,7 +51,9 @@ class LogTab(LoopTab):
         )
         top = row(self.file, button("Choose a log…", self._choose, "data"))
         top.setStretch(0, 1)
-        self.lay_out(top, self.of_log, None)
+        self.reading = FoldedReading()
+        self.reading.view.corrected.connect(lambda keys: self.draft.correct_reading(self._name, keys))
+        self.lay_out(top, self.reading, self.of_log, None)
 
     @property
     def _name(self) -> str:
@@ -83,6 +87,11 @@ class LogTab(LoopTab):
             else "Drop the log of a test here, or type a model on the next tab."
         )
         self.of_log.setVisible(bool(source))
+        if "file" in source:
+            unit = str(self.draft.table("engine").get("time_unit"))
+            self.reading.view.show_file(
+                self.draft.path.parent / str(source["file"]), source, unit if unit in SECONDS else "s"
+            )
         listed = [
             (words, source[kind])
             for kind, words in (("use", "Used"), ("exclude", "Left out"))
@@ -98,8 +107,9 @@ class LogTab(LoopTab):
         if not data:
             return
         self.forms[0].show_only([*_ROLES, "op_before", *["time_unit"] * (data.origin is None)])
-        if is_new and not any(getattr(job, key) for key in _ROLES):
-            self.change("guess the roles", False, **guess_roles(data))
+        # A corrected reading may have other names.
+        if is_new and not any(data.find(getattr(job, key) or "") for key in _ROLES):
+            self.change("guess the roles", False, **dict.fromkeys(_ROLES) | guess_roles(data))
         shown = cleaned or data.find(job.pv or "") or next(iter(data.tags.values()))
         self.selector.show_charts(data_charts(replace(data, tags={shown.name: shown}), job.time_unit))
 
