@@ -34,6 +34,7 @@ class Frame(QMainWindow):
     """The tree, the selected node's page beside the trends, and the log."""
 
     state_changed = Signal(object)  # of a case: its text, its error or its run
+    job_advanced = Signal(str, object)  # the name and the run of the case that is shown
     charts_replaced = Signal()  # by a page's own
 
     def __init__(self) -> None:

@@ -26,6 +26,7 @@ class Job:
         self.steering = Steering()
         self.steering.is_attended = True
         self.is_shown = False
+        self.shown_state = ("", "")  # its activity and alarm, as the window last drew them
         self.progress = Progress(0, 1)
         self.charts: list[Chart] = []
         self.result: Result | None = None

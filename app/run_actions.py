@@ -187,7 +187,11 @@ class RunActions(QObject):
         self.window.log(text, True)
 
     def _advanced(self, job: Job, has_charts: bool) -> None:
-        self.window.state_changed.emit(self.window.workspace.case(job.path))
+        if job.shown_state != (state := (job.activity, job.steering.alarm)):
+            job.shown_state = state
+            self.window.state_changed.emit(self.window.workspace.case(job.path))
+        elif job is self.job:  # the rest is too slow to redo ten times a second
+            self.window.job_advanced.emit(job.path.stem, job)
         if (
             job is self.job
             and not job.is_shown

@@ -114,6 +114,7 @@ class MainWindow(Frame):
         self.tree.chosen.connect(lambda node: self.perform(lambda: self._show_node(node)))
         self.tree.view.addActions([self.commands[name] for name in ("new", "duplicate", "rename", "delete")])
         self.state_changed.connect(self.show_state)
+        self.job_advanced.connect(lambda name, job: self.bar.show_job(name, job))
         self.charts_replaced.connect(self.runs.simulator.cancel)
         self.files.run_wanted.connect(self.runs.run)
         self.workspace.listed.connect(self._list_cases)

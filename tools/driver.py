@@ -22,6 +22,7 @@ from PySide6.QtWidgets import (
 
 from app.launch import make_window
 from widgets.common.background import Background
+from widgets.common.tables import TableStack
 from widgets.common.tree import Node
 from widgets.common.trends.stack import ChartStack
 
@@ -112,7 +113,13 @@ class Driver:
 
         def is_idle() -> bool:
             pump(0.002)
-            busy = [background.is_busy for background in self.window.findChildren(Background)]
+            busy = [
+                background.is_busy
+                for background in (
+                    *self.window.findChildren(Background),
+                    *self.window.findChildren(TableStack),
+                )
+            ]
             return not any(busy + [stack.is_drawing for stack in self.window.findChildren(ChartStack)])
 
         self.until(lambda: is_idle() and is_idle())

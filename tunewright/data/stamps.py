@@ -16,7 +16,7 @@ _DATE = (
     rf"(?P<a>\d{{4}}|\d{{1,2}}|{_WORD})(?P<mark>\.?\s*de\s+|\.?[-/_ ]|\.)\s*(?P<b>\d{{1,2}}|{_WORD})"
     r"(?:\s+de\s+|[.,]?[-/_ ]|\.)\s*(?P<c>\d{4}|\d{1,2})\.?"
 )
-_DAYS = r"(?P<days>\d{1,4})\s*(?:days?|d)"
+_DAYS = r"(?P<days>\d{1,4})\s*d"
 _CLOCK = (
     rf"(?P<h>\d{{1,5}})[:.](?P<m>\d\d)(?:[:.](?P<s>\d\d)(?P<f>[.,:;]\d+| \d{{3}})?)?\s*(?P<half>{_HALF})?"
 )
@@ -44,6 +44,7 @@ _RESPELLINGS = (
     (r"^(\d+[-_./]\w+[-_./]\d+)[-_ T](\d\d)[-_](\d\d)$", r"\1 \2:\3"),
     (r"^(\d\d?):(\d\d)[.,](\d+)$", r"0:\1:\2.\3"),  # minutes and seconds, as a spreadsheet shows a fine stamp
     (r"^0:(\d):", r"0:0\1:"),
+    (r"^(\d+) days?,? ", r"\1d "),
     (rf"^(\d\d?|{_WORD})([-/. ])\s*(\d\d?|{_WORD})\.?,?\s+(\d\d?:\d\d)", rf"\1\2\3\2{NO_YEAR} \4"),
 )
 _GROUP = re.compile(r"\\(\d)")

@@ -71,7 +71,7 @@ def _find_start(rows: list[list[str]]) -> int:
 def _worth(cell: str) -> float:
     if cell_kind(cell) != "text" or common_suffix([cell]):
         return 1.0
-    return _UNDIVIDED if re.search(r"\d[,;|]|[,;|][-+]?\d|\d [-+]?\d", cell) else _WORD
+    return _UNDIVIDED if re.search(r"\d[,;|]|[,;|][-+]?\d|\d [-+]?\d+(?![\d:])", cell) else _WORD
 
 
 class Table:

@@ -76,7 +76,7 @@ class ReadingView(QWidget):
         self.time, self.spelling, self.decimal = Choice(), Choice(), Choice()
         for choice in (self.time, self.spelling, self.decimal):
             choice.activated.connect(lambda _, choice=choice: self.corrected.emit(dict(choice.currentData())))
-        self.spacing, self.unit = QLineEdit(placeholderText="or count rows of"), label(wrap=False)
+        self.spacing, self.unit = QLineEdit(placeholderText="Type a step to count rows"), label(wrap=False)
         self.spacing.editingFinished.connect(self._take_spacing)
         self.no_names = button("It has no names", lambda: self.corrected.emit({"header_row": 0}))
         self.reset = button("Undo my corrections", lambda: self.corrected.emit(dict.fromkeys(READING_KEYS)))
@@ -87,7 +87,7 @@ class ReadingView(QWidget):
         )
         (reading := scrolling(panel(*parts))).setFixedWidth(215)
         raw = column(
-            self.lines, label("Click a line, and say what it holds:", "quiet"), row(*self.marks, None)
+            label("Click a line, and say what it holds:", "quiet"), row(*self.marks, None), self.lines
         )
         self.setLayout(layout := column(self.trouble, self.doubts, row(raw, reading)))
         layout.setStretch(2, 1)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, Qt
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, Qt, QTimer
 from PySide6.QtGui import QKeyEvent, QKeySequence
 from PySide6.QtWidgets import QTableView, QWidget
 
@@ -11,6 +11,8 @@ from tunewright.base.charts import PENS, Table, number_text
 from widgets.common.basics import column, empty, label, tip
 from widgets.common.grid import Index, Role, copy_cells
 from widgets.common.theme import tinted
+
+_PAUSE = 6  # milliseconds between two tables
 
 
 class _Cells(QAbstractTableModel):
@@ -110,15 +112,31 @@ class TableStack(QWidget):
         super().__init__()
         self.tables: Sequence[Table] = []
         self.setLayout(column())
+        self._waiting: list[Table] = []
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._add_next)
 
     def show_tables(self, tables: Sequence[Table]) -> None:
         self.tables, layout = tables, self.layout()
         assert layout is not None
         empty(layout)
-        for table in tables:
+        self._waiting = list(tables)
+        self._add_next()
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self._waiting)
+
+    def _add_next(self) -> None:
+        """One at a time, so that the window answers in between."""
+        layout = self.layout()
+        assert layout is not None
+        for table in self._waiting[:1]:
             layout.addWidget(label(table.title, "heading"))
             if table.note:
                 layout.addWidget(label(table.note, "quiet"))
             if table.rows:
                 layout.addWidget(view := TableView())
                 view.show_table(table)
+        del self._waiting[:1]
+        self._timer.start(_PAUSE) if self._waiting else self._timer.stop()

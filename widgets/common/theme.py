@@ -4,8 +4,8 @@ import json
 from functools import cache
 from typing import NamedTuple
 
-from PySide6.QtCore import QPoint, QRect, QSize, Qt
-from PySide6.QtGui import QColor, QIcon, QIconEngine, QPainter, QPalette, QPixmap
+from PySide6.QtCore import QRect, QSize, Qt
+from PySide6.QtGui import QColor, QIcon, QIconEngine, QPainter, QPalette, QPixmap, QPixmapCache
 from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QApplication
 
@@ -116,20 +116,24 @@ class _Outline(QIconEngine):
         return _Outline(self.name, self.tone)
 
     def paint(self, painter: QPainter, rect: QRect, mode: QIcon.Mode, state: QIcon.State) -> None:
-        colour = {QIcon.Mode.Disabled: colours().line, QIcon.Mode.Selected: "#ffffff"}.get(mode)
-        stroke = (
-            f'stroke="{colour or getattr(colours(), self.tone)}" stroke-width="1.8" stroke-linecap="round"'
-        )
-        path = f'<path d="{_outlines()[self.name]}" fill="none" stroke-linejoin="round" {stroke}/>'
-        QSvgRenderer(
-            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24">{path}</svg>'.encode()
-        ).render(painter, rect)
+        scale = painter.device().devicePixelRatioF()
+        painter.drawPixmap(rect, self.pixmap(rect.size() * scale, mode, state))
 
     def pixmap(self, size: QSize, mode: QIcon.Mode, state: QIcon.State) -> QPixmap:
-        pixmap = QPixmap(size)
-        pixmap.fill(Qt.GlobalColor.transparent)
-        with QPainter(pixmap) as painter:
-            self.paint(painter, QRect(QPoint(), size), mode, state)
+        colour = {QIcon.Mode.Disabled: colours().line, QIcon.Mode.Selected: "#ffffff"}.get(mode) or getattr(
+            colours(), self.tone
+        )
+        if not QPixmapCache.find(
+            key := f"{self.name} {colour} {size.width()} {size.height()}", pixmap := QPixmap()
+        ):
+            stroke = f'stroke="{colour}" stroke-width="1.8" stroke-linecap="round"'
+            path = f'<path d="{_outlines()[self.name]}" fill="none" stroke-linejoin="round" {stroke}/>'
+            (pixmap := QPixmap(size)).fill(Qt.GlobalColor.transparent)
+            with QPainter(pixmap) as painter:
+                QSvgRenderer(
+                    f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24">{path}</svg>'.encode()
+                ).render(painter)
+            QPixmapCache.insert(key, pixmap)
         return pixmap
 
 

@@ -148,7 +148,7 @@ class WorkspaceTree(QWidget):
             users = [
                 other.stem
                 for other, theirs in sources.items()
-                if path.resolve() in theirs.values() and other != path
+                if theirs and other != path and path.resolve() in theirs.values()
             ]
             for part in ("Plant", "Model") if Node(path, "Plant") in self.items else ():
                 links = [f"from {own[part.lower()].stem}"] if part.lower() in own else []
