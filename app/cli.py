@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import io
 import json
 import math
 import os
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any, NoReturn, TextIO
 
 import tunewright
+from app.console import spell_out_what_is_lacking
 from tunewright.base.errors import CaseError, RunError, suggest
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
@@ -133,7 +133,9 @@ def build_parser() -> tuple[argparse.ArgumentParser, list[str]]:
     serve.add_argument("path", metavar="CASE", type=Path, nargs="?", help="the first example if left out")
     serve.add_argument("--port", type=int, default=4840)
     serve.add_argument("--speed", type=float, default=1.0, help="times faster than real time")
-    command("engines", "List the engines.")
+    command("engines", "List the engines.").add_argument(
+        "--trust", action="store_true", help="let the plug-ins in your engines folder run, as they are now"
+    )
     command("selftest", "Check this installation with a small job for each of its parts.")
     return parser, list(commands.choices)
 
@@ -144,9 +146,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from tunewright.plants.workers.serving import main as serve
 
         return serve(arguments[1])
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a console's code page may lack ° or →
+    spell_out_what_is_lacking()
     try:
         return _dispatch(arguments)
     except (CaseError, RunError, OSError, MemoryError) as error:

@@ -16,7 +16,8 @@ from tunewright.case.checks import require_plant
 from tunewright.case.rewriting import fresh_text
 from tunewright.case.schema import Case, relative_path
 from tunewright.engine.events import Event, Progress
-from tunewright.engine.registry import find_engine, installed_engines
+from tunewright.engine.plugins import plugins, plugins_folder
+from tunewright.engine.registry import find_engine, installed_engines, plugin_troubles
 from tunewright.engine.results import Result, jsonable
 from tunewright.engine.steering import Steering
 from tunewright.plants.interface import Access
@@ -182,14 +183,22 @@ def serve(options: Namespace) -> Answer:
     return {}, "Stopped."
 
 
-def engines(_: Namespace) -> Answer:
+def engines(options: Namespace) -> Answer:
     found = {}
+    for plugin in plugins() if options.trust else ():
+        plugin.answer(True)
+    installed_engines.cache_clear()
     for name in installed_engines():
         try:
             found[name] = find_engine(name).summary
         except CaseError as error:
             found[name] = error.cause
-    return {"engines": found}, table_text(Table("", ["Engine", ""], list(found.items())))
+    table = table_text(
+        Table("", ["Engine", ""], [(name, text.partition("\n")[0]) for name, text in found.items()])
+    )
+    return {"engines": found}, "\n".join(
+        [table, "", *plugin_troubles(), f"Plug-ins go in {plugins_folder()}"]
+    )
 
 
 def selftest(_: Namespace) -> Answer:

@@ -35,6 +35,7 @@ class Frame(QMainWindow):
 
     state_changed = Signal(object)  # of a case: its text, its error or its run
     job_advanced = Signal(str, object)  # the name and the run of the case that is shown
+    engines_changed = Signal()
     charts_replaced = Signal()  # by a page's own
 
     def __init__(self) -> None:

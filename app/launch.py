@@ -145,6 +145,7 @@ def open_window(path: Path | None) -> int:
         report_unexpected(window, error)
 
     sys.excepthook = report
+    window.plugins.ask_about_new()
     # Python runs a signal's handler at the garbage collector's next tick, and the event loop then ends.
     application.commitDataRequest.connect(lambda _: window.jobs.close())  # Windows is logging off
     with calling_on_signals(application.exit):

@@ -13,8 +13,10 @@ from app.control_bar import ControlBar, build_actions
 from app.file_actions import FileActions
 from app.frame import Frame
 from app.guides.actions import JobActions
+from app.help_actions import HelpActions
 from app.loop_case import is_loop_case
 from app.open_case import OpenCase
+from app.plugin_actions import PluginActions
 from app.run_actions import RunActions
 from tunewright.case.links import sources_of
 from tunewright.loops.job import LoopJob, TypedModel
@@ -67,6 +69,7 @@ class MainWindow(Frame):
         self.files = FileActions(self)
         self.runs = RunActions(self, self.files)
         self.guides = JobActions(self, self.files)
+        self.plugins, self.help = PluginActions(self), HelpActions(self)
         self.commands = build_actions(self, self._menus(), self.set_theme)
         self.bar = ControlBar(self.commands)
         self.addToolBar(self.bar)
@@ -91,6 +94,7 @@ class MainWindow(Frame):
                 ("rename", "&Rename the case…", "", "", files.rename),
                 ("delete", "D&elete…", "", "delete", files.delete),
                 None,
+                ("plugins", "&Plug-ins…", "", "", self.plugins.review),
                 ("quit", "&Quit", "Ctrl+Q", "", self.close),
             ],
             "&Edit": [
@@ -107,13 +111,19 @@ class MainWindow(Frame):
                 ("options", "Run &options…", "", "", runs.edit_options),
             ],
             "&View": [("start", "&Start page", "Ctrl+Home", "home", self.show_start), None],
-            "&Help": [("about", "&About Tunewright", "", "", self.about)],
+            "&Help": [
+                ("help", "&Help for this page", "F1", "", self.help.show_for_page),
+                ("manual", "&Manual", "", "", self.help.show_contents),
+                None,
+                ("about", "&About Tunewright", "", "", self.about),
+            ],
         }
 
     def _connect(self) -> None:
         self.tree.chosen.connect(lambda node: self.perform(lambda: self._show_node(node)))
         self.tree.view.addActions([self.commands[name] for name in ("new", "duplicate", "rename", "delete")])
         self.state_changed.connect(self.show_state)
+        self.engines_changed.connect(self._take_engines)
         self.job_advanced.connect(lambda name, job: self.bar.show_job(name, job))
         self.charts_replaced.connect(self.runs.simulator.cancel)
         self.files.run_wanted.connect(self.runs.run)
@@ -269,6 +279,13 @@ class MainWindow(Frame):
     def set_theme(self, name: str) -> None:
         self.settings.setValue("theme", name)
         apply_theme(name)
+
+    def _take_engines(self) -> None:
+        for page in self.findChildren(EnginePage):
+            page.list_engines()
+            page.refresh()
+        if self.case:
+            self.case.set_text(self.case.text)
 
     def about(self) -> None:
         ask(self, f"Tunewright {tunewright.__version__}\nA workbench for tuning controllers and models.")

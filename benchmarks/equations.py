@@ -58,7 +58,7 @@ def _measure_column(folder: Path, trays: int, more: str) -> list[float]:
 def stages(_: int, folder: Path) -> None:
     rows = []
     for name, more in (("smooth", ""), ("with a switch", "alarm = x[1] > 0.5\n")):
-        for trays in (40, 400, 1600):
+        for trays in (40, 400):
             with multiprocessing.get_context("spawn").Pool(1) as pool:
                 rows.append([name, trays, *pool.apply(_measure_column, (folder, trays, more))])
     print_table(["Column", "Trays", "First simulation, s", "Memory, MB", "Each further one, ms"], rows)

@@ -5,11 +5,12 @@ import sys
 from pathlib import Path
 
 from installer import linux, windows
+from installer.natives import check_natives
 from installer.notices import notices
 
 ROOT = Path(__file__).parents[1]
 WORK, DIST = ROOT / "build", ROOT / "dist"
-MOST_BYTES = 250e6
+MOST_BYTES = 219e6
 
 
 def freeze() -> Path:
@@ -21,7 +22,8 @@ def freeze() -> Path:
         [sys.executable, "-m", "PyInstaller", *options, ROOT / "installer/tunewright.spec"], check=True
     )
     sources = (WORK / "tunewright/sources.txt").read_text(encoding="utf-8").splitlines()
-    (DIST / "tunewright/THIRD-PARTY-NOTICES.txt").write_text(notices(sources), encoding="utf-8")
+    libraries = check_natives(DIST / "tunewright")
+    (DIST / "tunewright/THIRD-PARTY-NOTICES.txt").write_text(notices(sources, libraries), encoding="utf-8")
     return DIST / "tunewright"
 
 
@@ -36,4 +38,4 @@ if __name__ == "__main__":
         ):
             print(f"{made.relative_to(ROOT)}: {made.stat().st_size / 1e6:.0f} MB")
             if made.stat().st_size > MOST_BYTES:
-                raise SystemExit("That is more than 250 MB to download.")
+                raise SystemExit(f"That is more than {MOST_BYTES / 1e6:.0f} MB to download.")

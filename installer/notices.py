@@ -9,7 +9,11 @@ from pathlib import Path
 from installer.pruning import is_system_library
 
 _LICENCE_FILE = re.compile(r"licen[cs]e|copying|notice", re.IGNORECASE)
-_CASADI_PARTS = ("casadi", "casadi-sundials", "daqp-", "ipopt-", "metis-", "mumps-", "openblas-")
+_CASADI_PARTS = ("casadi", "casadi-sundials", "daqp-")
+_FREE = re.compile(
+    r"MIT|BSD|Apache|PSF|Python Software|LGPL|Lesser|MPL|Mozilla|ISC|Zlib|HPND|Unlicense|CC0|Public Domain"
+)
+_LIMITING = re.compile(r"(?i)non-?commercial|proprietary|evaluation|academic|SSPL|BUSL|Commons Clause")
 _HEADING = """Tunewright includes the software below, unchanged, under its own licences.
 
 Qt, PySide6, CasADi and asyncua are under the LGPL, version 3, whose text is in CasADi's entry. Their
@@ -37,6 +41,11 @@ def is_gpl_only(licence: str) -> bool:
     return all(strong.search(choice) and "LGPL" not in choice for choice in licence.split(" OR "))
 
 
+def is_restricted(licence: str) -> bool:
+    """Unless it is known to allow any use, and to be handed out."""
+    return is_gpl_only(licence) or not _FREE.search(licence) or bool(_LIMITING.search(licence))
+
+
 def _texts(package: Distribution) -> list[str]:
     files = [
         file
@@ -57,26 +66,29 @@ def _system_notice(library: str) -> str:
     return notice.read_text(encoding="utf-8", errors="replace") if notice.is_file() else ""
 
 
-def notices(sources: list[str]) -> str:
-    """`sources` are the files that went into the application."""
+def notices(sources: list[str], libraries: dict[str, str]) -> str:
+    """`sources` are the files that went into the application, and `libraries` has the native ones' licences."""
     bundled = set(sources)
     entries = {
         "Python": [
             path.read_text(encoding="utf-8")
-            for path in Path(sys.base_prefix).glob("**/LICENSE.txt")
-            if "site-packages" not in path.parts
+            for pattern in ("LICENSE*.txt", "lib/python*/LICENSE.txt")
+            for path in Path(sys.base_prefix).glob(pattern)
         ][:1]
     }
     for package in sorted(distributions(), key=lambda package: package.name.lower()):
         is_bundled = any(str(file.locate()) in bundled for file in package.files or ())
         if is_bundled and not package.name.startswith(("tunewright", "pyinstaller")):
-            if is_gpl_only(licence_of(package)):
-                raise SystemExit(f"{package.name} is under the GPL, and must not be bundled.")
+            if is_restricted(licence_of(package)):
+                raise SystemExit(
+                    f"{package.name} must not be bundled, as its licence is: {licence_of(package) or 'not stated'}"
+                )
             entries[f"{package.name} {package.version}: {licence_of(package)}"] = _texts(package)
     for library in sorted(
         source for source in bundled if Path(source).is_absolute() and is_system_library(source)
     ):
         entries[Path(library).name] = [_system_notice(library)]
+    entries["Native libraries"] = ["\n".join(f"{name}: {licence}" for name, licence in libraries.items())]
     return _HEADING + "".join(
         f"\n\n{'=' * 78}\n{name}\n\n" + "\n\n".join(texts) for name, texts in entries.items()
     )

@@ -12,16 +12,22 @@ EXCLUDED_MODULES = """
 """.split()  # noqa: SIM905
 
 # Loaded by name at run time, so no analysis finds them. What they link to is followed from these.
-CASADI_PLUGINS = """
-    integrator_cvodes nlpsol_ipopt nlpsol_sqpmethod conic_daqp conic_qrqp rootfinder_newton rootfinder_kinsol
-    rootfinder_fast_newton linsol_qr linsol_csparse linsol_ldl linsol_lapacklu
-""".split()  # noqa: SIM905
+CASADI_PLUGINS = (
+    "integrator_cvodes",
+    "conic_daqp",
+    "conic_qrqp",
+    "linsol_qr",
+    "linsol_csparse",
+    "linsol_ldl",
+)
 
 _QT_PLUGINS = re.compile(
     r"(platforms/(lib)?q(xcb|offscreen|windows|wayland[\w-]*)|imageformats/(lib)?q(svg|ico)|iconengines/\w+|styles/\w+"
     r"|platforminputcontexts/libcompose\w+|platformthemes/libqxdgdesktopportal|wayland-(shell|decoration)[\w-]+/[\w-]+)\."
 )
 _UNUSED_QT = re.compile(r"Qt6(Qml|Quick|Network|Pdf|VirtualKeyboard|Egl|WlShell)|opengl32sw|/translations/")
+# Windows 10 and later have these themselves.
+_OF_WINDOWS = re.compile(r"(?i)api-ms-win-|ucrtbase|bcryptprimitives|icu(uc|in)?\.dll")
 # Of the build machine's libraries, only Python's own needs and X11's small helpers go along.
 # The rest, such as the C library, OpenGL and fonts, must be those of the user's machine.
 _CARRIED = re.compile(
@@ -39,6 +45,8 @@ def is_wanted(name: str, source: str) -> bool:
     place = PurePath(name).as_posix()
     if "PySide6" in place and "/plugins/" in place:
         return bool(_QT_PLUGINS.search(place))
+    if _OF_WINDOWS.match(PurePath(name).name):
+        return False
     if _UNUSED_QT.search(place) or re.search(r"/(tests|sample_data|datasets/(data|images))/|\.pyi$", place):
         return False
     return bool(_CARRIED.match(Path(source).name)) or not (

@@ -3,7 +3,7 @@ import sys
 from importlib.util import find_spec
 from pathlib import Path
 
-from PyInstaller.utils.hooks import collect_data_files, copy_metadata
+from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy_metadata
 
 ROOT = Path(SPECPATH).parent
 sys.path.insert(0, str(ROOT))
@@ -16,7 +16,7 @@ own_modules = [
 ]
 own_files = [
     (str(path), str(path.parent.relative_to(ROOT)))
-    for path in [*(ROOT / "resources").rglob("*"), *(ROOT / "tunewright").rglob("*.html")]
+    for path in [*(ROOT / "resources").rglob("*"), *(ROOT / "docs").rglob("*"), *(ROOT / "tunewright").rglob("*.html")]
     if path.is_file() and "__pycache__" not in path.parts and path.name != "__init__.py"
 ]
 casadi, fmpy = (Path(find_spec(name).origin).parent for name in ("casadi", "fmpy"))
@@ -36,11 +36,11 @@ analysis = Analysis(
     [str(ROOT / "installer" / "entry.py")],
     pathex=[str(ROOT)],
     binaries=libraries,
-    datas=own_files + metadata + collect_data_files("fmpy", includes=["schema/**"]),
-    # A user's Python plant may import these, though Tunewright itself does not.
+    datas=own_files + metadata + collect_data_files("fmpy", includes=["schema/**"]) + collect_data_files("chardet"),
     # Translated to machine code at run time, from their source.
     module_collection_mode={"tunewright.plants.compiled.adaptive": "py", "engines.ukf.step": "py"},
-    hiddenimports=[*own_modules, "scipy.integrate", "scipy.interpolate", "scipy.signal", "scipy.stats", "matplotlib.backends.backend_svg"],
+    # A user's Python plant or plug-in may import these, though Tunewright itself does not.
+    hiddenimports=[*own_modules, *collect_submodules("chardet"), "scipy.integrate", "scipy.interpolate", "scipy.signal", "scipy.stats", "matplotlib.backends.backend_svg"],
     excludes=EXCLUDED_MODULES,
     hookspath=[str(ROOT / "installer" / "hooks")],
     hooksconfig={"matplotlib": {"backends": ["Agg"]}},

@@ -1,4 +1,4 @@
-"""Files that ship with the program: examples and icons."""
+"""Files that ship with the program: examples, icons and the manual."""
 
 import shutil
 import tomllib
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 FOLDER = Path(__file__).parent
+MANUAL = FOLDER.with_name("docs")
 FIRST_EXAMPLE = "interacting-loops.toml"
 
 

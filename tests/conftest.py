@@ -4,6 +4,7 @@ import threading
 import pytest
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ["TUNEWRIGHT_HOME"] = os.devnull  # the user's own plug-ins stay out of the tests
 
 
 def pytest_configure():

@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from installer.notices import is_gpl_only
+from installer.natives import check_natives
+from installer.notices import is_restricted
 from installer.pruning import CASADI_PLUGINS, is_wanted
 from tests.support import ROOT
 
@@ -22,16 +23,37 @@ SOURCES = {
         ("LGPL-3.0-only OR GPL-3.0-only", False),
         ("GNU Lesser General Public License v3", False),
         ("MIT", False),
+        ("", True),
+        ("BSD, for non-commercial use", True),
+        ("LicenseRef-Vendor", True),
     ],
 )
-def test_the_gpl_is_told_from_the_lgpl(licence, is_refused):
-    assert is_gpl_only(licence) == is_refused
+def test_only_a_licence_that_is_known_to_be_free_passes(licence, is_refused):
+    assert is_restricted(licence) == is_refused
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("libcoinmetis.so.2", b"", "no known licence"),
+        ("libcasadi_nlpsol_ipopt.dll", b"", "no known licence"),
+        ("solver.cpython-311-x86_64-linux-gnu.so", b"\0METIS_NodeND\0", "METIS 4"),
+        ("zlib.dll", b"Wine builtin DLL", "Wine"),
+    ],
+)
+def test_the_build_stops_at_a_native_library_that_is_restricted_or_unknown(tmp_path, name, content, cause):
+    (folder := tmp_path / "_internal").mkdir()
+    (folder / "libgfortran-040039e1-0352e75f.so.5.0.0").touch()
+    assert "exception" in check_natives(tmp_path)["libgfortran-040039e1-0352e75f.so.5.0.0"]
+    (folder / name).write_bytes(content)
+    with pytest.raises(SystemExit, match=cause):
+        check_natives(tmp_path)
 
 
 def test_every_casadi_solver_in_use_is_bundled():
     pattern = r'ca\.(nlpsol|conic|integrator|rootfinder)\(\s*"\w+",\s*"(\w+)"'
     used = {f"{kind}_{name}" for text in SOURCES.values() for kind, name in re.findall(pattern, text)}
-    assert len(used) >= 3 and used <= set(CASADI_PLUGINS)
+    assert len(used) >= 2 and used <= set(CASADI_PLUGINS)
 
 
 def test_the_build_machines_libraries_stay_behind():

@@ -1,4 +1,4 @@
-"""Write the table of docs/findings.md from the concerns that the code declares.
+"""Write the table of docs/findings.md from the concerns that the code declares. Their meanings are written in the page.
 
 python -m tools.list_findings
 """
@@ -11,7 +11,7 @@ from tunewright.base.findings import Concern
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "findings.md"
-_HEADING = "| Code | Severity | What to do |\n|---|---|---|\n"
+_HEADING = "| Code | Severity | What it means | What to do |\n|---|---|---|---|\n"
 
 
 def all_concerns() -> list[Concern]:
@@ -25,8 +25,15 @@ def all_concerns() -> list[Concern]:
 
 
 def page_text() -> str:
-    rows = "".join(f"| `{each.code}` | {each.severity} | {each.remedy} |\n" for each in all_concerns())
-    return PAGE.read_text(encoding="utf-8").partition(_HEADING)[0] + _HEADING + rows
+    opening, _, table = PAGE.read_text(encoding="utf-8").partition(_HEADING)
+    meanings = {
+        cells[1].strip(" `"): cells[3].strip() for cells in (line.split("|") for line in table.splitlines())
+    }
+    rows = (
+        f"| `{each.code}` | {each.severity} | {meanings.get(each.code, '')} | {each.remedy} |\n"
+        for each in all_concerns()
+    )
+    return opening + _HEADING + "".join(rows)
 
 
 if __name__ == "__main__":

@@ -66,9 +66,11 @@ def first_case(folder: Path) -> None:
 def step_test(folder: Path) -> None:
     user = Driver(folder)
     user.answer(resources.FOLDER / "examples/data/column-step-test-simulated.csv")
-    user.click("Tune interacting loops…")
+    user.window.commands["step_test"].trigger()
+    user.settle()
     for row, column in enumerate((1, 1, 2, 2)):
-        user.select(user.page.signals, row, column)
+        if not user.page.signals.rows[row].get(("input", "output")[column - 1]):
+            user.select(user.page.signals, row, column)
     keep(user, "step-signals")
     user.click("Fit a model")
     keep(user, "step-fit")
@@ -100,6 +102,37 @@ def one_loop(folder: Path) -> None:
     user.dispose()
 
 
+def jobs(folder: Path) -> None:
+    resources.copy_examples(folder)
+    worked = {"fit": "oven-calibration", "sensor": "reactor-soft-sensor", "tracking": "economizer-tracking"}
+    for job, example in (worked | {"changes": "fault-finding", "setpoints": "rto-boiler"}).items():
+        (user := Driver(folder / f"{example}.toml")).run()
+        keep(user, f"job-{job}")
+        user.dispose()
+    user = Driver(folder / "district-heating.toml")
+    user.go("Controller")
+    user.click("Simulate")
+    keep(user, "job-mpc")
+    user.window.open_path(folder / "heater-loop.toml")
+    user.go("Data")
+    keep(user, "reading")
+    user.dispose()
+    trials(folder)
+
+
+def trials(folder: Path) -> None:
+    user = Driver(folder / "manual-trials.toml")
+    user.click("Run")
+    for outcome in ("41.2", "39.8", "42.5", ""):
+        user.until(lambda: getattr(user.page, "question", None) and user.page.question.isVisible())
+        user.settle()
+        if outcome:
+            user.type(user.page.question.entries["cost_per_tonne"], outcome)
+            user.click("Go on")
+    keep(user, "job-trials")
+    user.dispose()
+
+
 def front_page() -> None:
     user = Driver()
     user.run()
@@ -112,7 +145,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as home:
         os.environ["HOME"] = home
         make_application()
-        for tutorial in (first_case, one_loop, step_test):
+        for tutorial in (first_case, one_loop, step_test, jobs):
             (folder := Path(home, tutorial.__name__)).mkdir()
             tutorial(folder)
         front_page()

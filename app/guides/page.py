@@ -48,6 +48,7 @@ class JobGuide(QWidget):
         """`save` is called with a case before its model is read."""
         super().__init__()
         self.job, self.recipe, self.folder, self._save = job, recipe, folder, save
+        self.manual_page = f"jobs/{job}.md"
         self.model: Model | None = None
         self.log: Log | None = None
         self.model_path: Path | None = None

@@ -26,13 +26,20 @@ def _job(job: Job, folder: Path) -> Comparison:
     return job.read(do(job.write(folder))), job.expected, job.tolerance
 
 
-def _ipopt(_: Path) -> Comparison:
-    import casadi as ca
+def _encodings(folder: Path) -> Comparison:
+    from tunewright.data.opening import open_data
+    from tunewright.data.source import Source
 
-    x = ca.SX.sym("x", 2)
-    options = {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
-    solver = ca.nlpsol("circle", "ipopt", {"x": x, "f": x[0] + x[1], "g": ca.sumsqr(x)}, options)
-    return float(solver(x0=[0, -1], lbg=2, ubg=2)["f"]), -2, 1e-6
+    (path := folder / "log.csv").write_text("time,反応器温度,冷却水流量\n0,1,2\n1,3,4\n", encoding="cp932")
+    return float(open_data(path, Source(file=path.name)).tags["反応器温度"].values.sum()), 4, 0
+
+
+def _manual(_: Path) -> Comparison:
+    import resources
+    from widgets.common.manual import page_html
+
+    has_picture = (resources.MANUAL / "pictures/loop-log.png").is_file()
+    return float(has_picture and "<table" in page_html(resources.MANUAL / "findings.md")), 1, 0
 
 
 def _report(folder: Path) -> Comparison:
@@ -85,7 +92,9 @@ def run_checks() -> list[Outcome]:
         name: partial(_job, job) for name, job in (SIMULATION_JOBS | ENGINE_JOBS).items()
     }
     outcomes = []
-    for name, check in (checks | {"ipopt": _ipopt, "report": _report, "window": _window}).items():
+    for name, check in (
+        checks | {"encodings": _encodings, "report": _report, "window": _window, "manual": _manual}
+    ).items():
         with tempfile.TemporaryDirectory(prefix="tunewright-", ignore_cleanup_errors=True) as folder:
             try:
                 found, expected, tolerance = check(Path(folder))

@@ -8,7 +8,7 @@ from tunewright.engine.registry import installed_engines
 
 def test_the_manuals_engine_installs_and_gets_a_form_and_trends(open_window, tmp_path, monkeypatch, request):
     source = (ROOT / "tests/plugin/random_search.py").read_text()
-    assert source in (ROOT / "docs/architecture.md").read_text(encoding="utf-8") and source.count("\n") < 50
+    assert source in (ROOT / "docs/plugins.md").read_text(encoding="utf-8") and source.count("\n") < 50
     project = shutil.copytree(ROOT / "tests/plugin", tmp_path / "plugin")
     install = [
         sys.executable,

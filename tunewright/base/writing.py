@@ -11,6 +11,15 @@ from typing import IO
 from tunewright.base.errors import CaseError
 
 
+def cause_of(error: OSError, path: Path) -> str:
+    """Windows lets a program, such as a spreadsheet, keep a file to itself."""
+    may_be_held = isinstance(error, PermissionError) and os.access(path, os.F_OK)
+    return (
+        f"{(error.strerror or str(error)).rstrip('.')}."
+        + " If it is open in another program, close it there." * may_be_held
+    )
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` only once all of it is on the disk.
@@ -35,7 +44,7 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
                 shutil.copymode(path, draft)
             draft.replace(path)
     except OSError as error:
-        raise CaseError(f"the file cannot be written: {error.strerror}.", file=str(path)) from None
+        raise CaseError(f"the file cannot be written: {cause_of(error, path)}", file=str(path)) from None
 
 
 def write_text(path: Path, text: str) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from tunewright.base.errors import CaseError, Key
 from tunewright.base.units import SECONDS
+from tunewright.base.writing import cause_of
 from tunewright.data.dataset import Dataset, Tag
 from tunewright.data.preparing import prepare_data
 from tunewright.data.source import Source
@@ -30,7 +31,7 @@ def open_data(path: Path, source: Source, key: Key = (), time_unit: str = "s") -
         with _locks.setdefault(path, threading.Lock()):  # two threads that want one file read it once
             return _prepared(path, _Settings(source), time_unit, (status.st_mtime_ns, status.st_size))
     except OSError as error:
-        raise CaseError(f"{source.file}: the file cannot be read: {error.strerror}.", key) from None
+        raise CaseError(f"{source.file}: the file cannot be read: {cause_of(error, path)}", key) from None
     except CaseError as error:
         raise CaseError(
             f"{source.file}: {error.cause}", key + (error.key or ("file",)) if key else ()

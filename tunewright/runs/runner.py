@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from tunewright.base.cancelling import CancelFlag
 from tunewright.base.csv_files import write_csv
 from tunewright.base.errors import CaseError, RunError
+from tunewright.base.findings import Concern
 from tunewright.case.checks import require, require_plant
 from tunewright.case.findings import case_findings
 from tunewright.case.schema import Case
@@ -32,6 +33,10 @@ _USUAL_BUDGET, _BUDGET_A_VARIABLE = 500, 100  # simulations; several times what 
 _TOO_LARGE = 2**63  # for SQLite
 
 CaseOrPath = Case | str | os.PathLike[str]
+
+OLD_SIGNALS = Concern(
+    "signals_not_saved", "caution", "Do not use that file. Close it, and resume the run to write it again."
+)
 
 
 def run(
@@ -144,7 +149,10 @@ def _run_and_store(context: HostingContext, engine: Engine, settings: Any, store
         raise
     if store:
         store.finish(result)
-        write_csv(store.folder / "signals.csv", result.signals)
+        try:
+            write_csv(store.folder / "signals.csv", result.signals)
+        except CaseError as error:  # the run itself is stored, and its answer must not be lost over a copy
+            result.inherit(OLD_SIGNALS(f"The trends were not saved. {error}"))
     return result
 
 

@@ -1,5 +1,6 @@
 """The verdict and the findings, shown above whatever they are about."""
 
+import html
 from collections.abc import Sequence
 
 from PySide6.QtCore import Qt
@@ -8,6 +9,8 @@ from PySide6.QtWidgets import QFrame, QScrollArea, QToolButton, QWidget
 
 from tunewright.base.findings import HEADLINES, Finding, verdict_of, verdict_text, worst_first
 from widgets.common.basics import column, label, row
+from widgets.common.manual import show_finding
+from widgets.common.theme import colours
 from widgets.common.wording import plain_text
 
 _TONES = {"good": "good", "caution": "warning", "refused": "danger"}
@@ -22,7 +25,10 @@ class VerdictBanner(QScrollArea):
         super().__init__(widgetResizable=True, frameShape=QFrame.Shape.NoFrame, accessibleName="Verdict")
         self.findings: Sequence[Finding] = []
         self.headline, self.details = label(tone="verdict"), label()
-        self.details.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.details.setTextFormat(Qt.TextFormat.RichText)
+        self.details.setTextInteractionFlags(Qt.TextInteractionFlag.TextBrowserInteraction)
+        self.details.linkActivated.connect(lambda place: show_finding(self, self.findings[int(place)].code))
+        self._lines: list[str] = []
         self.notes = QToolButton(checkable=True, autoRaise=True)
         self.notes.toggled.connect(self._list)
         self._box = QFrame()
@@ -35,7 +41,7 @@ class VerdictBanner(QScrollArea):
         self.hide()
 
     def text(self) -> str:
-        return f"{self.headline.text()}\n{self.details.text()}"
+        return "\n".join([self.headline.text(), *self._lines])
 
     def show_findings(self, findings: Sequence[Finding] | None) -> None:
         """None hides it: there is no result to judge."""
@@ -60,7 +66,14 @@ class VerdictBanner(QScrollArea):
         shown = [
             each for each in worst_first(self.findings) if each.severity != "note" or self.notes.isChecked()
         ]
-        self.details.setText("\n".join(plain_text(f"• {each.message} {each.remedy}") for each in shown))
+        self._lines = [plain_text(f"• {each.message} {each.remedy}") for each in shown]
+        links = (
+            f'<a href="{self.findings.index(each)}" style="color: {colours().accent}">Explain</a>'
+            for each in shown
+        )
+        self.details.setText(
+            "<br>".join(f"{html.escape(line)} {link}" for line, link in zip(self._lines, links, strict=True))
+        )
         self.details.setVisible(bool(shown))
         self._fit()
 

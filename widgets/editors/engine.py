@@ -1,5 +1,7 @@
 """The choice of engine, and its settings."""
 
+from contextlib import suppress
+
 from tunewright.base.errors import CaseError
 from tunewright.case.schema import UNNAMED_ENGINE
 from tunewright.engine.contract import Engine
@@ -16,17 +18,19 @@ class EnginePage(Page):
     def build(self) -> None:
         self.engines: dict[str, Engine] = {}
         self.choice, self.summary, self.form_area = Choice(), label(), column()
-        for name in installed_engines():
-            try:
-                self.engines[name] = engine = find_engine(name)
-            except CaseError as error:
-                self.refusal.say(error.cause)
-                continue
-            self.choice.addItem(f"{engine.title} ({name})" if engine.title else name, name)
+        self.list_engines()
         self.choice.activated.connect(self._choose)
         self.form: Form | None = None
-        self._shown = ""
         self.body.addWidget(scrolling(panel(self.choice, self.summary, self.form_area, None)))
+
+    def list_engines(self) -> None:
+        """One that cannot be loaded has been reported in the log, and is again if a case names it."""
+        self.choice.clear()
+        for name in installed_engines():
+            with suppress(CaseError):
+                self.engines[name] = engine = find_engine(name)
+                self.choice.addItem(f"{engine.title} ({name})" if engine.title else name, name)
+        self._shown = ""
 
     def _choose(self) -> None:
         if self.choice.currentData() != self._shown:

@@ -38,6 +38,7 @@ _STEPS = ("1 of 3: mark the inputs and the outputs", "2 of 3: check the model", 
 
 class StepTestGuide(QWidget):
     has_own_trends = True
+    manual_page = "step-test.md"
     charts_ready = Signal(object, str)
     finished = Signal(object)  # the content of the new case
     model_made = Signal(str, object)  # a job, and the content of the model's case

@@ -55,6 +55,10 @@ class RunPage(Page):
     rerun_wanted = Signal(object, int)
     offer_taken = Signal(object, object)  # the offer, and the run that makes it
 
+    @property
+    def manual_page(self) -> str:
+        return "decisions.md" * (self.tabs.currentWidget() is self._decide_tab)
+
     def build(self) -> None:
         self.run: StoredRun | None = None
         self.outcome, self.verdict, self.tables = label(), VerdictBanner(), TableStack()

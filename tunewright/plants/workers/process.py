@@ -108,6 +108,9 @@ class Worker:
 
     def _ask(self, name: Any, arguments: tuple[Any, ...], timeout: float | None) -> Any:
         self._output.truncate(0)
+        self._output.seek(
+            0
+        )  # on Windows the worker writes where this shared pointer stands, and NULs would fill the gap
         pipe: Any = self._process.stdin
         with contextlib.suppress(OSError):  # a worker that has died is reported below
             pipe.write(pickle.dumps((name, arguments), pickle.HIGHEST_PROTOCOL))
