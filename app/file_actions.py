@@ -10,12 +10,12 @@ from PySide6.QtWidgets import QFileDialog
 
 import resources
 from app.frame import Frame
-from app.guides.log_file import LogFile
 from app.loop_case import is_loop_case, loop_case
 from app.open_case import OpenCase
 from app.workspace import discard
 from tunewright.base.errors import CaseError
 from tunewright.base.writing import write_text
+from tunewright.case.log_file import LogFile
 from tunewright.case.rewriting import fresh_text, rewrite
 from tunewright.case.schema import FORMAT, relative_path
 from tunewright.data.source import Source
@@ -24,7 +24,7 @@ from tunewright.plants.kinds import kind_for_file
 from widgets.common.background import Background
 from widgets.common.basics import ask, ask_name, file_to_open, file_to_write
 from widgets.common.tree import START, Node
-from widgets.editors.data import add_data
+from widgets.editors.data import DataPage
 from widgets.editors.history import HistoryDialog
 from widgets.editors.plant import PlantPage
 
@@ -136,8 +136,9 @@ class FileActions(QObject):
             if isinstance(self.window.page, PlantPage):
                 self.window.page.take_file(path)
         else:
-            add_data(case, path)
             self.window.tree.select(Node(case.path, "Data"))
+            if isinstance(self.window.page, DataPage):
+                self.window.page.take_file(path)
 
     def save(self, case: OpenCase | None = None) -> bool:
         if not (case := case or self.window.case):

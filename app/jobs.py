@@ -55,7 +55,12 @@ class Job:
     def seconds_left(self) -> float | None:
         """Until the budget is spent; a search usually converges sooner."""
         done, most, *_ = self.progress
-        return self.busy_seconds / done * (most - done) if done and most and self.busy_seconds > 1 else None
+        is_working = not (self.steering.question or self.steering.alarm)
+        return (
+            self.busy_seconds / done * (most - done)
+            if done and most and self.busy_seconds > 1 and is_working
+            else None
+        )
 
 
 class Jobs(QObject):

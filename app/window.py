@@ -63,6 +63,12 @@ def _problem_text(case: OpenCase) -> str:
     return error_text(error, case.content)
 
 
+def _is_bare_model(case: OpenCase) -> bool:
+    """It has nothing to tune, as other cases take their plant from it. Run still says what it lacks."""
+    is_bare = not {"variables", "measures", "sequence"} & case.content.keys()
+    return is_bare and case.error is not None and case.error.key == ("variables",)
+
+
 class MainWindow(Frame):
     def __init__(self) -> None:
         super().__init__()
@@ -178,6 +184,7 @@ class MainWindow(Frame):
             if case and node != START
             else None
         )
+        self._show_problem()
         if had_own_trends or isinstance(self.page, LivePage):
             self._preview()
 
@@ -235,7 +242,7 @@ class MainWindow(Frame):
     def show_state(self, case: OpenCase | None) -> None:
         """Bring the markers, the control bar and the error in line with a case."""
         if case:
-            job, error = self.runs.jobs.by_case.get(case.path), case.error
+            job, error = self.runs.jobs.by_case.get(case.path), None if _is_bare_model(case) else case.error
             table = str(error.key[0]) if error and error.key else ""
             self.tree.mark(
                 case.path,
@@ -252,7 +259,7 @@ class MainWindow(Frame):
         if case is not self.case:
             return
         self.bar.show_job(case.path.stem if case else "", self.runs.job)
-        self.problem.say(_problem_text(case) if case else "")
+        self._show_problem()
         for name in ("save", "duplicate", "rename", "delete", "simulate", "undo", "redo"):
             self.commands[name].setEnabled(case is not None)
         if case and is_loop_case(case.content):
@@ -260,6 +267,15 @@ class MainWindow(Frame):
         if case and self.windowTitle():
             self.setWindowModified(case.is_unsaved)
             QTimer.singleShot(0, self, self._show_history)
+
+    def _show_problem(self) -> None:
+        """Not beneath the start page or a guide, which are about no case."""
+        case = self.case if isinstance(self.page, Page) else None
+        self.problem.say(
+            _problem_text(case)
+            if case and not (_is_bare_model(case) and self.tree.node.part != "Variables")
+            else ""
+        )
 
     def _show_history(self) -> None:
         if self.case:

@@ -123,12 +123,16 @@ def jobs(folder: Path) -> None:
 def trials(folder: Path) -> None:
     user = Driver(folder / "manual-trials.toml")
     user.click("Run")
-    for outcome in ("41.2", "39.8", "42.5", ""):
-        user.until(lambda: getattr(user.page, "question", None) and user.page.question.isVisible())
+    for number, outcome in enumerate(("41.2", "39.8", "42.5", ""), 1):
+        user.until(
+            lambda number=number: (
+                f"Cycle {number}" in getattr(getattr(user.page, "question", None), "text", "")
+            )
+        )
         user.settle()
         if outcome:
-            user.type(user.page.question.entries["cost_per_tonne"], outcome)
-            user.click("Go on")
+            user.fill(user.page.readings, 0, None, outcome)
+            user.click("Enter")
     keep(user, "job-trials")
     user.dispose()
 

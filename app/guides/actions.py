@@ -7,9 +7,9 @@ from PySide6.QtCore import QObject
 
 from app.file_actions import FileActions
 from app.frame import Frame
-from app.guides.log_file import LogFile
 from tunewright.base.errors import CaseError
 from tunewright.case.edits import Content, table_at
+from tunewright.case.log_file import LogFile
 from tunewright.case.schema import FORMAT
 from widgets.common.basics import file_to_open
 
@@ -34,11 +34,7 @@ class JobActions(QObject):
             return
         if not case.case or not case.case.plant:
             raise case.error or CaseError("This case has no plant yet.")
-        logs = [
-            LogFile(case.path.parent / each.file, each.for_another_case())
-            for each in case.case.data.values()
-            if not each.is_live
-        ]
+        logs = [LogFile.of(each, case.path.parent) for each in case.case.data.values() if not each.is_live]
         self.start(job, case.path, next(iter(logs), None))
 
     def use_content(self, job: str, content: Content, log: LogFile | None) -> None:

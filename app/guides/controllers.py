@@ -101,7 +101,7 @@ def _new_loops(marks: Marks) -> Content:
             EXTRA: "\n".join(lines) + "\n",
             "parameters": parameters,
             "inputs": inputs,
-            "units": loops.units(),
+            "units": loops.units() | dict.fromkeys(list(parameters)[1::2], model.plant.time_unit),
         },
         "sequence": loops.sequences(pause, loads),
         "variables": {name: around(value) for name, value in parameters.items()},

@@ -39,9 +39,14 @@ class Model:
     """The plant of the case at `path`, for a new case in `folder`. Raises CaseError if it is not sound."""
 
     def __init__(self, path: Path, folder: Path) -> None:
-        self.folder, self.title, self.link = folder, path.stem, {FROM: relative_path(path, folder)}
+        self.folder, self.title = folder, path.stem
+        self.link: Content = {FROM: relative_path(path, folder)}
         self.case = from_text(fresh_text({"format": FORMAT, "plant": self.link}), folder / "new case")
         self.plant = plant = require_plant(self.case)
+        if (
+            plant.file and not plant.has_own_equations
+        ):  # its clock is its own, so the new case's times must keep their unit
+            self.link |= {"time_unit": plant.time_unit, "sample_time": plant.sample_time}
         if kind_of(plant).is_real:
             raise CaseError(f"'{path.stem}' is a real plant, and this needs a model of it.")
         self.system = plant.system if plant.equations else None

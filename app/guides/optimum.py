@@ -79,6 +79,14 @@ def _write_setpoints(marks: Marks) -> Content:
         raise CaseError(
             "The objective depends on no signal of the model. Tick the signals that are read from the plant."
         )
+    guessed = _guess(model, None)
+    for name in (
+        name for name, row in moved.items() if goal.where != _ON_THE_MODEL and not usual_range(model, name)
+    ):
+        if bounds_of(moved[name]) == bounds_of(guessed.get(name, {})):
+            raise CaseError(
+                f"The Min and Max of '{name}' are only a guess. Enter the range that is safe on the real plant."
+            )
     real = {
         "kind": "manual",
         "time_unit": plant.time_unit,

@@ -7,11 +7,11 @@ from typing import Any
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QWidget
 
-from app.guides.log_file import LogFile
 from app.guides.model import Model
 from app.guides.recipe import Log, Marks, Recipe
 from tunewright.base.errors import CaseError
 from tunewright.case.edits import Content, put
+from tunewright.case.log_file import LogFile
 from tunewright.case.rewriting import fresh_text
 from tunewright.case.schema import FORMAT
 from tunewright.data.opening import open_data

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from app.guides.log_file import LogFile
 from app.guides.model import Model
 from tunewright.base.errors import CaseError
 from tunewright.base.sections import Section
 from tunewright.case.edits import Content
+from tunewright.case.log_file import LogFile
 from tunewright.data.dataset import Dataset
 from widgets.common.fields import Field
 from widgets.common.grid import Row

@@ -14,7 +14,9 @@ OTHER_PAIRING = Concern(
     "tracking_other_pairing", "caution", "Swap the loops' signals as suggested, and compare the errors."
 )
 AT_LIMIT = Concern(
-    "tracking_at_limit", "caution", "Widen the bounds, or look for another fault that the value makes up for."
+    "tracking_at_limit",
+    "caution",
+    "Widen the bounds, or look for a fault that the value makes up for. A soft sensor follows a gain better.",
 )
 NOT_FOLLOWING = Concern(
     "tracking_not_following",
@@ -28,6 +30,14 @@ FLAT_MEASUREMENT = Concern(
     "The measurement never changes: check the instrument, and judge the error from the trend.",
 )
 
+LAGS = Concern(
+    "tracking_lags",
+    "caution",
+    "Check that this is the value that changes in the plant. To follow a gain or a lag, build a soft sensor instead.",
+)
+
+# An error that is this many times the noise, and this share of the measurement's spread, is more than a loop's usual lag.
+_TIMES_THE_NOISE, _OF_THE_SPREAD = 4, 0.2
 _MOST_AT_LIMIT = 0.1  # of the time; noise may touch a limit now and then
 _MOST_ERROR = 1.5  # of the measurement's standard deviation; its mean alone would score 1
 
@@ -68,7 +78,17 @@ def judge_loop(loop: Loop, values: Array, measured: Array, error: float) -> list
         findings.append(
             concern(f"'{loop.signal}' does not follow its measurement, so '{loop.adjust}' cannot be trusted.")
         )
+    elif error > max(_TIMES_THE_NOISE * _noise(measured), _OF_THE_SPREAD * np.nanstd(measured)):
+        findings.append(
+            LAGS(f"'{loop.signal}' stays {error:.3g} from its measurement, far more than its noise.")
+        )
     return findings
+
+
+def _noise(measured: Array) -> float:
+    """From second differences, in which a smooth change leaves little."""
+    bends = np.diff(measured[~np.isnan(measured)], 2)
+    return float(np.sqrt(np.mean(bends**2) / 6)) if len(bends) else np.inf
 
 
 def _late(trend: Array) -> Array:

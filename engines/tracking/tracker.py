@@ -109,7 +109,8 @@ class Tracker:
         )
         if not relay:
             raise RunError(
-                f"'{loop.adjust}' has too little effect on '{loop.signal}' for a relay test. Try another pairing."
+                f"'{loop.adjust}' has too little effect on '{loop.signal}' for a relay test. Try another pairing. "
+                "A gain or a lag acts only while the plant moves: follow those with a soft sensor."
             )
         self.gains[i] = imc_settings(relay.k, relay.dead_time, self.settings.speed)
         self.tests += relay_charts(self.case, loop, relay, dt)

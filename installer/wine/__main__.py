@@ -43,34 +43,33 @@ def fresh_examples() -> None:
     shutil.copytree(ROOT / "resources/examples", WORK)
 
 
-def press_run(command: list[str], picture: str) -> None:
-    """In a real window; then F1."""
-    case, pipes = (
-        WORK / "interacting-loops.toml",
-        dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE),
-    )
+def _press_run(process: "subprocess.Popen[bytes]", signals: Path, picture: str) -> None:
+    deadline = time.monotonic() + _PATIENCE
+    while subprocess.run(
+        ["xdotool", "search", "--onlyvisible", "--name", "Tunewright"], capture_output=True
+    ).returncode:
+        if process.poll() is not None or time.monotonic() > deadline:
+            raise SystemExit("The window did not open.")
+        time.sleep(1)
+    time.sleep(10)
+    subprocess.run(["xdotool", "mousemove", "900", "70", "click", "1", "sleep", "1", "key", "F5"], check=True)
+    while not signals.exists() and time.monotonic() < deadline:
+        time.sleep(1)
+    for name, key in ((picture, "Shift"), (f"{picture}-manual", "F1")):
+        subprocess.run(["xdotool", "key", key, "sleep", "6"], check=True)
+        subprocess.run(["import", "-window", "root", DIST / f"{name}.png"], check=True)
+    require(signals.exists() and process.poll() is None, f"the window runs a case; see dist/{picture}.png")
+
+
+def try_window(command: list[str], picture: str) -> None:
+    """Press Run in a real window, and then F1."""
+    case, pipe = WORK / "interacting-loops.toml", subprocess.PIPE
+    words = ["wine", *command, windows_path(case)]
     with subprocess.Popen(
-        ["wine", *command, windows_path(case)], cwd=CHECKOUT, env=environment(), **pipes
-    ) as process:  # type: ignore[call-overload]
+        words, cwd=CHECKOUT, env=environment(), stdin=pipe, stdout=pipe, stderr=pipe
+    ) as process:
         try:
-            subprocess.run(
-                ["xdotool", "search", "--sync", "--onlyvisible", "--name", "Tunewright"],
-                check=True,
-                timeout=_PATIENCE,
-            )
-            time.sleep(10)
-            subprocess.run(
-                ["xdotool", "mousemove", "900", "45", "click", "1", "sleep", "1", "key", "F5"], check=True
-            )
-            signals, deadline = case.with_suffix(".runs") / "1/signals.csv", time.monotonic() + _PATIENCE
-            while not signals.exists() and time.monotonic() < deadline:
-                time.sleep(1)
-            for name, key in ((picture, "Shift"), (f"{picture}-manual", "F1")):
-                subprocess.run(["xdotool", "key", key, "sleep", "6"], check=True)
-                subprocess.run(["import", "-window", "root", DIST / f"{name}.png"], check=True)
-            require(
-                signals.exists() and process.poll() is None, f"the window runs a case; see dist/{picture}.png"
-            )
+            _press_run(process, case.with_suffix(".runs") / "1/signals.csv", picture)
         finally:
             subprocess.run(["wineserver", "--kill"], env=environment())
 
@@ -82,7 +81,7 @@ def test() -> None:
 
 def window() -> None:
     fresh_examples()
-    press_run([windows_path(PYTHON), "-m", "app"], "wine-window")
+    try_window([windows_path(PYTHON), "-m", "app"], "wine-window")
 
 
 def _answer(program: Path, *arguments: object) -> dict[str, object]:
@@ -116,7 +115,7 @@ def _use(home: Path) -> None:
     shutil.copy(ROOT / "tests/plugin/random_search.py", plugins)
     require("random points" in str(_answer(program, "engines", "--trust")), "a plug-in loads")
     shutil.rmtree(plugins)
-    press_run([windows_path(home / "tunewright-window.exe")], "wine-installed")
+    try_window([windows_path(home / "tunewright-window.exe")], "wine-installed")
 
 
 def package() -> None:

@@ -20,7 +20,7 @@ _PYTHON_VERSION = "3.11"
 _ENVIRONMENT = {
     "WINEPREFIX": str(HOME / "prefix"),
     "WINEDEBUG": "-all",
-    "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase=n,b",
+    "WINEDLLOVERRIDES": "mscoree,mshtml=;ucrtbase,mscms=n,b",
     "LC_ALL": "C.UTF-8",
 }
 

@@ -102,6 +102,20 @@ def test_a_soft_sensor_finds_the_leak(open_window, tmp_path):
     assert make_and_run(driver).signals["leak"][-300:].mean() == pytest.approx(0.3, abs=0.02)
 
 
+def test_a_loops_model_goes_on_with_its_log_and_its_operating_point(open_window, tmp_path):
+    valve = np.repeat([40.0, 46, 43], [100, 250, 200])
+    level = 150 + lfilter([0, 0, 0, 1.8 * (1 - np.exp(-1 / 40))], [1, -np.exp(-1 / 40)], valve - 40)
+    table = np.column_stack([np.arange(550), level + np.random.default_rng(0).normal(0, 0.05, 550), valve])
+    np.savetxt(tmp_path / "test.csv", table, "%.6g", ",", header="time,TC1.PV,TC1.OP", comments="")
+    driver = open_window(tmp_path)
+    driver.answer(tmp_path / "test.csv")
+    driver.click("Tune a loop from a log…")
+    driver.pick("Use for…", "Build a soft sensor")
+    values = driver.page.model.plant.values
+    assert values["TC1_PV_level"] == pytest.approx(150 + 1.8 * (values["TC1_OP"] - 40), abs=0.05)
+    assert driver.page.log.file.path.name == "test.csv" and not driver.window.problem.text()
+
+
 def test_a_model_is_kept_true(open_window, tmp_path):
     driver = with_log(open_window, tmp_path, "Keep a model true to the plant", 0.3)
     assert make_and_run(driver).signals["leak"][-300:].mean() == pytest.approx(0.3, abs=0.03)

@@ -61,7 +61,7 @@ class Plant(Connection):
     )
     time_unit: Literal["s", "min", "h", "d"] = Field("s", description="The unit of every time in the case.")
     sample_time: Positive = Field(1.0, description="Inputs and controllers change once a sample.")
-    equations: str = ""
+    equations: str = Field("", description="The model, an equation a line.")
     start_at: Literal["given", "steady"] = Field(
         "given",
         description="steady: at rest with the first inputs, as a running plant is. given: at the start values.",
@@ -79,10 +79,10 @@ class Plant(Connection):
         None, "Which to use, if the FMU has both."
     )
     tags: dict[str, OuterTag] = Field({}, description="What the FMU or the server calls each name.")
-    parameters: dict[str, float] = {}
-    inputs: dict[str, float] = {}
-    start: dict[str, float | str] = {}
-    units: dict[str, str] = {}
+    parameters: dict[str, float] = Field({}, description="Numbers that stay fixed during a simulation.")
+    inputs: dict[str, float] = Field({}, description="Signals that sequences drive, with their first values.")
+    start: dict[str, float | str] = Field({}, description="Each state's first value, or a first guess at it.")
+    units: dict[str, str] = Field({}, description="Labels, by name.")
     calibration: str | None = advanced(None, "A file from the fir engine, which corrects the outputs.")
     _folder: Path = PrivateAttr(Path())
     _role: str = PrivateAttr("plant")

@@ -13,7 +13,7 @@ _COMPACT_STAMP = len("20260313080000")  # which would pass for a number
 _LONGEST_CELL = 300  # characters that are looked at
 
 TIME_WORD = re.compile(
-    r"(?i)^(t|t[_ ]?(ms|s|sec|min|h)|secs?|seconds|minutes|hours|days|millis|ts|epoch)$"
+    r"(?i)^(t|t[_ ]?(ms|s|sec|min|h)|secs?|seconds|minutes|hours|days|millis|ts|epoch|t_?stamp|x\(m?s\))$"
     r"|(^|[\W_]|date|elapsed|sim|run|unix)(time|zeit|aika|temps|tiempo|tempo|tid|tijd|czas|čas|время)"
     r"(stamp|string|stempel)?($|[\W_\d])|^(date|datum|fecha|uhrzeit|elapsed|heure|hora|дата)\b|^(时间|時間|時刻|日時|日期|시간)"
 )
@@ -37,7 +37,8 @@ class Row(NamedTuple):
 
 def time_unit_of(name: str, unit: str) -> str:
     """A key of TIME_UNITS, from a column's unit or from the end of its name, as in Time_ms. Empty if neither gives one."""
-    word = unit.strip(". ") or re.split(r"[\W_]+", name)[-1]
+    is_unit = unit and not re.search(r"\d", unit)  # brackets may also hold the time of the first row
+    word = unit.strip(". ") if is_unit else re.split(r"[\W_]+", name.rstrip(")]"))[-1]
     return next(
         (key for key, forms in _SPELLINGS.items() if re.fullmatch(forms.replace(" ", "|"), word, re.I)), ""
     )
@@ -89,7 +90,8 @@ def cell_kind(cell: str) -> str:
 def split_unit(header: str) -> tuple[str, str]:
     match = re.fullmatch(r"(.+?)\s*(?:\[([^\[\]]*)\]|\(([^()]*)\))", header)
     unit = (match[2] or match[3] or "").strip() if match else ""
-    return (match[1], unit) if match and not re.fullmatch(r"\d+", unit) else (header, "")  # x[2] is a name
+    is_name = not match or re.fullmatch(r"\d+(,\s*\d+)*", unit) or match[1] == "der"  # as x[2] and der(x) are
+    return (header, "") if is_name or not match else (match[1], unit)
 
 
 def count_filled(row: list[str]) -> int:

@@ -18,6 +18,12 @@ DATE_ORDER_GUESSED = Concern("date_order_guessed", "note", "Check the first and 
 DATE_ORDER_DOUBTFUL = Concern(
     "date_order_doubtful", "caution", "Check the first and the last date, and the gaps between."
 )
+NUMBERS_UNREAD = Concern(
+    "numbers_unread",
+    "caution",
+    "Export plain numbers, in one unit a column. Until then they count as missing.",
+)
+CLOCK_GUESSED = Concern("clock_guessed", "caution", "Check the span.")
 NO_YEAR = Concern("no_year", "note", "Nothing: the time between rows is right.")
 SAMPLE_TIME_STATED = Concern("sample_time_stated", "note", "Nothing, if no rows were lost.")
 STAMPS_CLASH = Concern(

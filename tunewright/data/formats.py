@@ -38,13 +38,15 @@ def _labview(lines: list[str]) -> Declared | None:
     if "LabVIEW Measurement" not in lines[0]:
         return None
     step = _find(lines, r"Delta_X\W+(\d+(?:[.,]\d+)?(?:E[-+]?\d+)?)")[1]
+    first = _find(lines, "X_Value")[0] or 0
+    lacks_time = _find(lines, r"X_Columns\W+No")[0] or re.match(r"[\t,;]", "".join(lines[first : first + 1]))
     is_timed = bool(_find(lines, r"X_Dimension\W+Time")[0])
     return Declared(
         "LabVIEW measurement file",
         decimal=_find(lines, r'Decimal_Separator"?[\t;,]"?([.,])')[1] or None,
-        names_line=_find(lines, "X_Value")[0],
+        names_line=first or None,
         units_line=_find(lines, "Y_Unit_Label")[0],
-        time=None if _find(lines, r"X_Columns\W+No")[0] else "X_Value",
+        time=None if lacks_time else "X_Value",
         time_unit="s" * is_timed,
         period=float(step.replace(",", ".")) if step and is_timed else None,
         ignored="Comment|X_Value",

@@ -70,9 +70,27 @@ class Header:
         is_just_above = any(self.names and row.last_line + 1 == self.names.line for row in higher)
         names = self._fitted(_without_comment_mark(self.names.cells, separator)) if self.names else []
         units = self._aligned(_without_comment_mark(self.units.cells, separator)) if self.units else []
-        self._take(names, units, cells, declared)
+        self._take(self._with_times_names(names, heads), units, cells, declared)
         if is_just_above and not declared.make and len(self.upper) <= self.width:
             self._name_merged_cells()
+
+    def _with_times_names(self, names: list[str], heads: list[Row]) -> list[str]:
+        """A recorder names its time columns in a line of their own, beneath the tags' and their units."""
+        last = (
+            heads[-1].cells
+            if heads
+            and names
+            and heads[-1].line not in (row and row.line for row in (self.names, self.units))
+            else []
+        )
+        count = count_filled(last)
+        is_of_times = (
+            1 < count < self.width
+            and all(last[:count])
+            and _names_a_time(last) > 1
+            and not any(names[1:count])
+        )
+        return [*last[:count], *names[count:]] if is_of_times else names
 
     def _take(self, names: list[str], units: list[str], cells: list[list[str]], declared: Declared) -> None:
         self.is_short = bool(names) and any(cells[len(names) :])

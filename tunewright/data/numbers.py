@@ -12,7 +12,7 @@ from tunewright.base.arrays import Array
 
 _MOST_REASONS = 30  # distinct texts that are named as reasons for missing values
 
-_NUMBER = r"[-+−]?(?:\d{1,3}(?:[.,'’ \u00a0\u202f]\d{3})+|\d*)(?:[.,]\d*)?(?:[eEdD][-+]?\d+)?-?"
+_NUMBER = r"(?:[-+−] ?)?(?:\d{1,3}(?:[.,'’ \u00a0\u202f]\d{3})+|\d*)(?:[.,]\d*)?(?:[eEdD][-+]?\d+)?-?"
 _WITH_UNIT = re.compile(rf"({_NUMBER})\s*([%°A-Za-zµ][^\s]{{0,7}})")
 _STATES = dict.fromkeys(("true", "on", "open", "running", "yes", "wahr"), 1.0)
 _STATES |= dict.fromkeys(("false", "off", "closed", "stopped", "no", "falsch"), 0.0)
@@ -57,6 +57,8 @@ class NumberReader:
     suffix: str = ""
     is_switch: bool = False
     reasons: Counter[str] = field(default_factory=Counter)
+    unread: list[str] = field(default_factory=list)  # cells that begin as a number does, and are none
+    unread_count: int = 0
 
     @classmethod
     def for_cells(cls, cells: Sequence[str], decimal: str, is_given: bool) -> "NumberReader":
@@ -102,6 +104,11 @@ class NumberReader:
                 .str.replace("(?i)^nan$", "NaN")
                 .alias("text")
             )
+            unread = texts.filter(texts.str.contains(r"^[-+<>]?\s*\d"))
+            self.unread, self.unread_count = (
+                self.unread or unread[:1].to_list(),
+                self.unread_count + len(unread),
+            )
             for text, count in texts.value_counts().sort("count", "text", descending=True).iter_rows():
                 self.reasons[
                     (text[:60] if len(self.reasons) < _MOST_REASONS else "other text") if text else "empty"
@@ -115,6 +122,7 @@ class NumberReader:
         )
         text = (
             text.str.replace("−", "-")
+            .str.replace(r"^([-+])\s+", "${1}")
             .str.replace(r"^(\d.*)-$", "-${1}")
             .str.replace(r"(\d)[dD]([-+]\d)", "${1}e${2}")
         )

@@ -23,6 +23,7 @@ class Outline:
     columns: list[str] = field(default_factory=list)
     time: str = ""
     is_numeric: bool = False  # its time
+    is_clock: bool = False  # with no date
 
 
 def outline_of(path: Path, source: Source) -> Outline:
@@ -41,6 +42,7 @@ def outline_of(path: Path, source: Source) -> Outline:
                 " + ".join(found.columns[i] for i in parts.values()),
                 "number" in parts,
             )
+            found.is_clock = [table.header.columns[i].kind for i in parts.values()] == ["clock"]
     count = (found.first_line or 10 * _DATA_LINES) + _DATA_LINES
     found.lines = [line[:_LONGEST_LINE] for line in text.split("\n", count)[:-1]]
     return found

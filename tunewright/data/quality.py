@@ -14,10 +14,10 @@ _DA_GOOD, _DA_GOOD_CODES = 0xC0, range(192, 220)  # OPC DA: both quality bits se
 _UA_SEVERITY = 30  # OPC UA: the bits from here up are zero in a good code
 
 
-_GOOD = r"(?i)^(good|ok|valid|true|gut|bon|bueno|normal|g$)"
+_GOOD = r"(?i)^\{?(good|ok|valid|true|gut|bon|bueno|normal|g$)"
 
 
-_BAD = r"(?i)^(bad|uncertain|invalid|false|questionable|suspect|stale|schlecht|b$|u$)"
+_BAD = r"(?i)^\{?(bad|fault|down|disabled|uncertain|invalid|false|questionable|suspect|stale|schlecht|b$|u$)"
 
 
 def looks_like_quality(cells: Sequence[str]) -> bool:
@@ -28,7 +28,8 @@ def good_rows(
     codes: pl.Series, header: str, stated: Sequence[float | str] | None, findings: list[Finding]
 ) -> Mask:
     """A row with no code counts as good."""
-    seen = [code for code in codes.unique().cast(pl.String).to_list() if code]
+    counts = codes.cast(pl.String).alias("code").value_counts().sort("count", "code", descending=True)
+    seen = [code for code in counts["code"] if code]  # the commonest first
     numbers = {code: number for code in seen if (number := _as_number(code)) is not None}
     if stated is not None:
         wanted = {item.casefold() if isinstance(item, str) else item for item in stated}
@@ -79,6 +80,6 @@ def _convention(found: set[int], header: str, findings: list[Finding]) -> Callab
 def _require_known_words(seen: list[str], header: str) -> None:
     if not all(re.match(_BAD, code) for code in seen):
         raise CaseError(
-            f"the quality words in '{header}' are not known. Say which are good, as in good_quality = [\"{min(seen)}\"].",
+            f"the quality words in '{header}' are not known. Say which are good, as in good_quality = [\"{seen[0]}\"].",
             ("good_quality",),
         )

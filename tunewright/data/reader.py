@@ -25,6 +25,7 @@ from tunewright.data.timing import Timing
 
 _LINES_NAMED = 10
 _CAUSES = _LISTED, _CODED, _BAD = "listed as missing", "the file's code for no value", "bad quality"
+_MANY_CELLS = 0.02  # of a column; more unread numbers than this are a habit, and no damage
 _MANY_LINES = 0.1  # of those that were read; more than this are skipped only if the reading is wrong
 
 
@@ -201,6 +202,14 @@ class _Reading:
         if all(np.isnan(tag.values).all() for tag in tags):
             raise CaseError("it has no rows with both a readable time and a value.")
         self._say_what_was_skipped(len(lines))
+        self.findings += [
+            concerns.NUMBERS_UNREAD(
+                f"{each.unread_count} cells of '{layout.fields[i].name}' are unread, such as '{each.unread[0][:40]}'."
+            )
+            for i, each in self.readers.items()
+            if each.unread_count > max(2, _MANY_CELLS * len(lines))
+            and (layout.fields[i].kind == "number" or each.suffix)
+        ]
         dataset = in_time_order(tags, found[0], self.source.clock_changes, self.seconds, self.findings)
         dataset.detected.update(
             format=layout.declared.make,

@@ -17,7 +17,7 @@ _MOST_CODES = 12  # a column with more distinct whole numbers is a measurement
 
 
 _QUALITY = re.compile(
-    r"(?i)(^|[\W_])(quality|qual|status|validity|valid|qualität|gültigkeit)([\W_]?(code|flag))?$|[._]q$"
+    r"(?i)(^|[\W_])(quality|qual|q?status|(data)?integrity|validity|valid|qualität|gültigkeit)([\W_]?(code|flag))?$|[._]q$"
 )
 
 
@@ -189,7 +189,8 @@ class Roles:
     def _is_quality(self, i: int) -> bool:
         each = self.fields[i]
         if not _QUALITY.search(each.name) and each.unit.casefold() != "quality":
-            return not self.header.names and looks_like_quality(each.cells)
+            is_plain = {cell.casefold() for cell in each.cells} - {"bad", "uncertain"} == {"good"}
+            return is_plain or (not self.header.names and looks_like_quality(each.cells))
         if looks_like_quality(each.cells) or (
             each.kind == "text" and "qual" in each.name.casefold() and self._owner(i) is not None
         ):

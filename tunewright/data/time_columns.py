@@ -164,7 +164,14 @@ class TimeColumns:
         has_fraction = any(
             re.search(r":\d\d[.,;]\d", cell) for i in parts.values() for cell in self.fields[i].cells[:20]
         )
-        return parts | ({} if has_fraction else self._part("millisecond", range(last + 1, last + 2)))
+        if has_fraction:
+            return parts
+        # A column of seconds after a clock holds their fraction, if the clock has them already.
+        fraction = self._part("second", range(last + 1, last + 2)) if "second" not in parts else {}
+        has_seconds = any(re.search(r":\d\d:\d\d", cell) for cell in self.fields[last].cells[:1])
+        if fraction and has_seconds and max(_numbers(self.fields[last + 1].cells), default=0) >= 1:
+            fraction = {}
+        return parts | (fraction or self._part("millisecond", range(last + 1, last + 2)))
 
     def _starting_at(self, i: int) -> TimeParts:
         kinds, each = [other.kind for other in self.fields], self.fields[i]

@@ -1,5 +1,7 @@
 """Gather the time columns of a file's rows, and turn them into times."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -130,13 +132,27 @@ class Timing:
         if not any(table["is_dated"].any() for table in tables):
             clocks = [join_stamps(table, order, stated, self.findings).seconds for table in tables]
             zero = min(np.nanmin(each, initial=np.inf) for each in clocks)
-            return [Times((each - zero) / self.seconds, False) for each in clocks]
+            return [Times((each - zero) * self._clock_scale(zero) / self.seconds, False) for each in clocks]
         whole = join_stamps(parts := pl.concat(tables), order, stated, self.findings)
         unreal = np.flatnonzero(np.isnan(whole.seconds) & parts["seconds"].is_not_null().to_numpy())
         if len(unreal) >= max(_FEW, _UNREAD_SHARE * len(parts)):
             date = "/".join(str(abs(part)) for part in parts.row(int(unreal[0]))[:3] if part != NO_YEAR)
             raise unreadable(self.name, date, int(lines[unreal[0] % len(lines)]))
         return [whole._replace(seconds=each) for each in np.split(whole.seconds, len(tables))]
+
+    def _clock_scale(self, zero: float) -> float:
+        """A clock of two parts may show minutes and seconds. A stopwatch's begins at 0."""
+        column = self.layout.fields[next(iter(self.clocks[0].values()))]
+        if len(self.clocks[0]) > 1 or not all(re.fullmatch(r"\d+:\d\d", cell) for cell in column.cells[:20]):
+            return 1.0
+        stated = re.search(r"(?i)(h|m(?:in)?):\s*(?:m|s)", f"{column.header} {column.unit}")
+        unit = self.source.time_unit or (stated and ("min" if stated[1] in "hH" else "s"))
+        if not unit and not zero:
+            text = f"'{column.name}' was read as hours and minutes. If it is minutes and seconds, say time_unit = \"s\"."
+            self.findings += [concerns.CLOCK_GUESSED(text)] * (
+                concerns.CLOCK_GUESSED(text) not in self.findings
+            )
+        return 1 / 60 if unit == "s" else 1.0
 
     def _counted(self, rows: int) -> Times:
         step, period = self.source.sample_time, self.layout.declared.period

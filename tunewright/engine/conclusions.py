@@ -26,6 +26,9 @@ LIMIT_NOT_MET = Concern(
 ON_BOUND = Concern(
     "on_bound", "caution", "Widen the bound and run again, unless the plant really allows no more."
 )
+HORIZON_ON_BOUND = Concern(
+    "horizon_on_bound", "note", "Widen its range on the Variables page, to try beyond it."
+)
 UNSTABLE = Concern(
     "unstable", "stop", "Start from settings that are stable, set the robustness limit, and run again."
 )
@@ -72,7 +75,10 @@ def judge_answer(
         for name, measure in case.measures.items()
         if measure.limit is not None and answer.measures[name] > measure.limit
     ]
-    if bounded := on_bound(case, answer):
+    horizons = (case.controller.horizon, case.controller.moves) if case.controller else ()
+    if longest := [name for name in on_bound(case, answer) if name in horizons]:
+        findings.append(HORIZON_ON_BOUND(f"Left on a bound: {', '.join(longest)}."))
+    if bounded := [name for name in on_bound(case, answer) if name not in horizons]:
         findings.append(ON_BOUND(f"Left on a bound: {', '.join(bounded)}. The best value may lie beyond it."))
     own = [table for trace in traces for table in trace.tables]
     if evaluator.is_fit:  # it tunes no controller

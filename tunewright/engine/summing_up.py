@@ -49,7 +49,7 @@ def _sureness(result: Result) -> str:
     if result.stopped.startswith("converged"):
         return f"The search converged{but or ', so this is as good as the model and the measures allow'}."
     return (
-        f"It ended because of this: {result.stopped}{but}."
+        f"{result.stopped[:1].upper()}{result.stopped[1:]}{but.replace(', but', ', and').replace('on it', 'on the answer')}."
         if result.cost is not None
         else but[6:].capitalize() + "." * bool(but)
     )

@@ -101,7 +101,7 @@ def case_of_loop(study: Study, title: str, time_unit: str) -> Content:
         study.models[0],
         study.levels,
     )
-    writer.add_open_output(output, level, {source: model}, {source: rest})
+    writer.add_open_output(output, level + study.imbalance, {source: model}, {source: rest})
     content = writer.model_case(title, study.step or model.response_time / _SAMPLES_A_RESPONSE or 1.0)
     hand_down(content, study.findings, "the loop's log", writer.parameters)
     return content

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tunewright.base.arrays import Array
 from tunewright.base.cancelling import report_progress
 from tunewright.base.findings import Concern, Finding
 from tunewright.case.schema import Case
@@ -86,6 +87,18 @@ def _price_of_doubt(found: Identification) -> list[Finding]:
     return [concerns.UNCERTAIN(text)]
 
 
+def _imbalance(model: ProcessModel, source: Array, output: Array, step: float) -> float:
+    """The median of what the model leaves of the measurement, taking the log to begin at rest."""
+    count = len(source)
+    spectra = [
+        np.fft.rfft(each, 2 * count)
+        for each in (np.diff(source, prepend=source[0]), model.step(np.arange(count) * step))
+    ]
+    return float(
+        np.nanmedian(output - np.fft.irfft(spectra[0] * spectra[1])[:count]) - model.gain * source[0]
+    )
+
+
 class Study:
     """`models` are those that settings must be safe on, the best first; there are none if the log is refused.
 
@@ -93,6 +106,7 @@ class Study:
         fitted: The models that the log allows, which are others if a model is typed.
         noise: The standard deviation of the measurement's noise in one scan; 0 if it is not known.
         levels: The measurement and the output at the operating point.
+        imbalance: What the measurement would settle at with that output, less its own level there.
         move: A usual move of the output.
     """
 
@@ -108,6 +122,7 @@ class Study:
         self.names = logged.tags.names(0) if logged else Names("PV", "", "OP", "")
         self.noise, self.levels, self.move = 0.0, (0.0, 0.0), 1.0
         self.step: float | None = None
+        self.imbalance = 0.0
         if found:
             self._take_log(found)
 
@@ -118,6 +133,13 @@ class Study:
         )
         self.step, self.noise = log.step, noise_of(log.output[rows])
         self.levels = float(np.nanmedian(log.output[rows])), float(np.median(log.inputs[0, rows]))
+        if self.models and not self.models[0].integrates:
+            self.imbalance = _imbalance(
+                self.models[0],
+                log.inputs[0, rows] - self.levels[1],
+                log.output[rows] - self.levels[0],
+                log.step,
+            )
         self.move = found.doubts[0].moved if found.doubts else 1.0
 
     def loop(self, job: LoopJob) -> Loop:

@@ -52,11 +52,12 @@ def arms_plant(parent: QWidget, case: Case) -> bool:
     lines = [
         f"{name} ({tag.address}): {tag.min:g} to {tag.max:g}"
         + (f", {tag.step:g} a sample" if tag.step else "")
+        + f", starting with {plant.values[name]:g}"
         for name, tag in tags
     ]
     question = (
         f"This run will write to the plant at {plant.address}:\n\n"
         + "\n".join(lines)
-        + "\n\nThe starting values are put back when it ends."
+        + "\n\nThe values that the plant has now are put back when it ends."
     )
     return ask(parent, question, "Arm and run", "Cancel") == "Arm and run"

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 _ORDERS = {"Day first": "day_first", "Month first": "month_first", "Year first": "year_first"}
 _UNITS = {"Milliseconds": "ms", "Seconds": "s", "Minutes": "min", "Hours": "h", "Days": "d"}
 _COUNTS = {"Spreadsheet dates": "excel", "Unix seconds": "unix", "Unix milliseconds": "unix_ms"}
+_CLOCKS = {"The clock: as found": None, "Hours:minutes": "min", "Minutes:seconds": "s"}
 _DECIMALS = {"1.5 is one and a half": ".", "1,5 is one and a half": ","}
 _LINES = {"header_row": "Names", "units_row": "Units", "first_row": "First data"}
 
@@ -176,6 +177,8 @@ class ReadingView(QWidget):
             }
             spellings |= {text: {"time_unit": unit, "time_format": None} for text, unit in _UNITS.items()}
             spellings |= {text: {"time_unit": None, "time_format": form} for text, form in _COUNTS.items()}
+        elif outline.is_clock:
+            spellings = {text: {"time_unit": unit} for text, unit in _CLOCKS.items()}
         else:
             spellings = {
                 text: {"date_order": order} for text, order in ({"Dates: as found": None} | _ORDERS).items()

@@ -144,9 +144,13 @@ class DataPage(Page):
 
     def _add(self) -> None:
         if path := file_to_open(self, "Add data", self.draft.path.parent):
-            self.choice.setCurrentText(add_data(self.draft, path))
-            self.tabs.setCurrentIndex(_READING)
-            self.refresh()
+            self.take_file(path)
+
+    def take_file(self, path: Path) -> None:
+        name = add_data(self.draft, path)
+        self.choice.offer(self.draft.names("data"), name)
+        self.tabs.setCurrentIndex(_READING)
+        self.refresh()
 
     def _add_server(self) -> None:
         name = unused_name("live", self.draft.names("data"), "_")
@@ -166,8 +170,7 @@ class DataPage(Page):
             self, self.draft.path.parent, self.draft.table("data", self.choice.currentText())
         )
         if dialog.exec():
-            self.choice.setCurrentText(add_data(self.draft, dialog.path))
-            self.refresh()
+            self.take_file(dialog.path)
 
     def _rename(self) -> None:
         old = self.choice.currentText()

@@ -42,6 +42,8 @@ def conclude(
     if other:
         parts.append(
             f"the plant ran differently in {numbered(other)}, which may be another operating point or a fault"
+            if segments[1:]
+            else "later rows often lie outside its range, so it may be too short"
         )
     judged = f"Taking {baseline} as normal, {', and '.join(parts) or 'no segment is out of the ordinary'}"
     if plan.is_live or not (parts or segments[1:]):
@@ -52,6 +54,7 @@ def conclude(
         )
     else:
         step = "Check the borders against the plant's logbook, and tick any segment that should be left out."
+        step += " A slow drift also shows as a row of changes." * (len(segments) > 2)
     return (
         f"{_found(plan, segments, tags)} {judged}{'; the cautions make this uncertain' * is_doubtful}. {step}"
     )

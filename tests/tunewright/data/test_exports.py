@@ -64,6 +64,9 @@ EXPORTS = {
     "a power cut": PLAIN.replace("2026-03-18 00:01", "2026-03-18 00:00:30,1" + "\0" * 200 + "2026-03-18 00:01") + "\0" * 5000,
     "a NUL at each line's end": PLAIN.replace("\n", "\0\n"),
     "joined files": PLAIN.replace("\n2026-03-18 00:01", "\ufeffTime,A,B\n2026-03-18 00:01"),
+    "signs apart from their numbers": "Time,A,B\n" + rows("{t},+ {a},{b}").replace(",-", ",- "),
+    "a trace with its start in the header": "Sample,X(ms) [17.03.2026 23:58:00 UTC],A,B\n" + rows("{k},{s}000,{a},{b}"),
+    "a recorder": '"Tag",,,"A","B"\n"Unit",,,"%","%"\n"Date","Time","sec",,\n' + rows("{t:%Y/%m/%d,%H:%M:%S},0.500,{a},{b}"),
     "pairs with a clock alone": "Time,A,Time,B\n" + rows("{t:%H:%M},{a},{t:%H:%M},{b}"),
 }  # fmt: skip
 
@@ -307,3 +310,31 @@ def test_the_reference_faults():
             found = data.tags[tag].summary()
             assert (found["good"], found["unit"]) == (facts["good"], facts.get("unit", found["unit"])), name
             assert found["mean"] == pytest.approx(facts["mean"], rel=1e-5), name
+
+
+@pytest.mark.parametrize(
+    ("header", "good", "bad"),
+    [
+        ("IP_TREND_QSTATUS", "Good", "Bad"),
+        ("dataintegrity", "192", "0"),
+        ("Status", "{ok}", "{fault}"),
+        ("Flag", "Good", "Bad"),
+    ],
+)
+def test_more_quality_columns(tmp_path, header, good, bad):
+    text = f"Time,Name,Value,{header}\n" + rows("{t},A,{a},@").replace("12.5,@", f"0,{bad}").replace(
+        "@", good
+    )
+    assert read(tmp_path, text).tags["A"].reasons == {"bad quality": 1}
+
+
+def test_a_stopwatch_and_numbers_in_changing_units_are_cautions(tmp_path):
+    text = "Time,A\n" + rows("00:{k}0,{a}")
+    assert [each.code for each in read(tmp_path, text).findings] == ["clock_guessed"]
+    assert (
+        read(tmp_path, text, time_unit="s").end
+        == read(tmp_path, text.replace("Time", "Time (mm:ss)")).end
+        == 50
+    )
+    data = read(tmp_path, "Time,A\n" + rows("{k},{a} W") + rows("1{k},{a} W") + rows("2{k},1.{k} kW"))
+    assert [each.code for each in data.findings] == ["numbers_unread"]

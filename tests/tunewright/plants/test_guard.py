@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import tunewright
-from tests.support import ROOT, wait, write_case
+from tests.support import ROOT, step, wait, write_case
 from tests.tunewright.plants.test_hosted import soon
 from tools.faulty_server import PLANT, FaultyServer, State
 from tools.plant_faults import Walk, plant_keys
@@ -204,3 +204,22 @@ def test_a_password_without_encryption_is_warned_of(tmp_path):
     keys = plant_keys("opc.tcp://127.0.0.1:1") | {"user": "anna"}
     case = tunewright.load(write_case(tmp_path, "", [wait(1)], **keys))
     assert [each.code for each in case_findings(case)] == ["password_unencrypted"]
+
+
+def test_trials_that_do_not_start_alike_are_a_caution(server, tmp_path):
+    def codes(*blocks):
+        keys = plant_keys(server.address) | {"parameters": {"gain": 2.0}, "inputs": {"count": 2.0}}
+        keys["tags"].pop("bias")
+        keys |= {
+            "variables": {"gain": {"min": 1, "max": 5}},
+            "measures": {"e": {"kind": "mse", "signal": "y", "reference": 4}},
+        }
+        return {
+            each.code
+            for each in tunewright.run(write_case(tmp_path, "", blocks, **keys), arm=True, budget=2).findings
+        }
+
+    assert {"trials_start_unequal", "plant_stands_elsewhere"} <= codes(step("count", 3), wait(3))
+    assert "trials_start_unequal" not in codes(
+        step("count", 2), wait(3), {"do": "record"}, step("count", 3), wait(3)
+    )

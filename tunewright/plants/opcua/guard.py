@@ -88,7 +88,8 @@ class Guard:
 
     def _give_up(self, name: str, value: float) -> None:
         self.taken_over[name] = value
-        self.changes.pop(name, None)
+        if change := self.changes.pop(name, None):
+            self.originals[name] = change.original
 
     def look(self) -> dict[str, Reading] | None:
         """The outputs, or None while nothing may move. Raises RunError if the run must stop."""

@@ -20,6 +20,14 @@ LEFT_CHANGED = Concern("plant_was_left_changed", "note", "Nothing: those are the
 ROUNDED = Concern(
     "tag_holds_whole_numbers", "caution", "Tick Integer for it on the Variables page, and run again."
 )
+UNEQUAL_STARTS = Concern(
+    "trials_start_unequal",
+    "caution",
+    "Begin the sequence by setting that input back, then add a wait and a record block before the test.",
+)
+ELSEWHERE = Concern(
+    "plant_stands_elsewhere", "note", "Enter the plant's values in the case, to compare with those."
+)
 
 
 def _link_to(plant: Plant, access: Access) -> Link:
@@ -103,6 +111,14 @@ class OnlineBackend(Backend):
 
     def __init__(self, plant: Plant, access: Access) -> None:
         self.plant, self.real = plant, RealPlant(plant, plant.outputs, access)
+        first = self.real.first
+        if other := [
+            name
+            for name, value in plant.parameters.items()
+            if not math.isclose(first[name], value, rel_tol=1e-6)
+        ]:
+            listed = ", ".join(f"{name} at {first[name]:g}, not {plant.parameters[name]:g}" for name in other)
+            access.warn(ELSEWHERE(f"The run starts from the case's values. The plant had {listed}."))
 
     def run(self, requests: Sequence[Request], names: Sequence[str]) -> list[Trace]:
         ((plan, values, _, drive, *_),), real = requests, self.real
@@ -112,6 +128,13 @@ class OnlineBackend(Backend):
             real.check({**parameters, **inputs})
         except RunError as error:
             return [Trace(plan, values, inputs, str(error))]
+        for name in (
+            name
+            for name, signal in inputs.items()
+            if not plan.record and real.guard.tags[name].nearest(signal[-1]) != real.first[name]
+        ):
+            text = f"The sequence leaves '{name}' at {inputs[name][-1]:g}, where the first trial found {real.first[name]:g}."
+            real.access.warn(UNEQUAL_STARTS(f"{text} A lower cost may only show that the plant had settled."))
         real.set(parameters)
         while not real.is_there:
             real.advance()

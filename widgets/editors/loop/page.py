@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QTabWidget
 from tunewright.base.charts import Chart
 from tunewright.base.errors import CaseError
 from tunewright.case.findings import case_findings
+from tunewright.case.log_file import LogFile
 from tunewright.case.schema import Case
 from tunewright.data.dataset import Dataset
 from tunewright.engine.registry import find_engine
@@ -131,7 +132,7 @@ class LoopPage(Page):
         if not ((study := self.worked.study) and study.models and self.job and self.draft.case):
             self.refusal.say("There is no model yet.")
             return
-        log = next((self.draft.path.parent / each.file for each in self.draft.case.data.values()), None)
+        log = next((LogFile.of(each, self.draft.path.parent) for each in self.draft.case.data.values()), None)
         self.model_made.emit(
             job, case_of_loop(study, f"{self.draft.path.stem} model", self.job.time_unit), log
         )

@@ -13,6 +13,10 @@ class LogFile(NamedTuple):
     path: Path
     keys: Content  # the user's corrections of how it is read
 
+    @classmethod
+    def of(cls, source: Source, folder: Path) -> "LogFile":
+        return cls(folder / source.file, source.for_another_case())
+
     @property
     def source(self) -> Source:
         return validate(Source, self.table(self.path.parent))
