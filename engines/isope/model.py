@@ -22,6 +22,7 @@ _UNSTABLE = 1e-10  # of the fastest rate; a slower growth is round-off
 _GROWTH_STEP = 0.5  # of a growing mode's time constant; from 1 up, an implicit step runs against the growth
 _LONGEST_STEP = 1e15  # keeps the matrix of an integrator solvable
 _NEWTON_STEP = 1e6  # samples; only over so long a step does a small move mean rest, and not a slow mode
+_FOR_EVER = 1e10  # samples; what has not moved by then is conserved
 _AT_REST, _AT_ZERO = (
     1e-10,
     1e-14,
@@ -147,6 +148,20 @@ class SteadyModel:
             if is_still and step > _NEWTON_STEP * self.source.sample_time:
                 return z
         return None
+
+    def shifts(self, x: Array, pushes: Array) -> Array:
+        """How far the steady state at `x` moves under each column of `pushes`, which are added to the rates.
+
+        It is one very long implicit step, since a model that conserves something has no inverse.
+        """
+        if not self.start.size:
+            return pushes
+        slopes = np.nan_to_num(self.balance(self.rest(x), x, self.adapted)[1].full(), posinf=0, neginf=0)
+        matrix = np.eye(len(slopes)) / (_FOR_EVER * self.source.sample_time) - slopes
+        try:
+            return np.asarray(np.linalg.solve(matrix, pushes))
+        except np.linalg.LinAlgError:
+            return np.asarray(np.linalg.pinv(matrix) @ pushes)
 
     def outputs(self, x: Array, adapted: Array | None = None) -> Array:
         """The measured signals at rest. Raises NoSteadyState if there is none."""

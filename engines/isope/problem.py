@@ -6,18 +6,14 @@ import casadi as ca
 import numpy as np
 
 from engines.isope.model import NoSteadyState, SteadyModel
+from engines.isope.search import least
 from tunewright.kit.contract import Array
 from tunewright.kit.symbolic import SYMBOLIC
 
 PENALTY = 30.0  # the cost of passing a limit, in units of each one's size
 _STAY = 1e-5  # the cost of a move, which keeps a set-point that makes no difference where it is
-_ON_BOUND = 1e-5  # of the range; an interior-point solver stops just short of a bound
-_OPTIONS = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-    "ipopt": {"print_level": 0, "sb": "yes", "max_iter": 100, "tol": 1e-9, "mu_init": 1e-3},
-}
+_ON_BOUND = 1e-5  # of the range; a set-point this near to a bound is put on it
+_INSIDE = 1e-8  # of the range; the search stays off the bounds, where a root has no slope
 
 
 @dataclass(frozen=True)
@@ -56,20 +52,30 @@ class Problem:
     def _build(self) -> None:
         model, count = self.model, len(self.levels)
         n, m = len(model.names), len(self.sizes)
-        x, z, slack = ca.SX.sym("x", n), ca.SX.sym("z", len(model.start)), ca.SX.sym("slack", count)
+        x, z = ca.SX.sym("x", n), ca.SX.sym("z", len(model.start))
         given = [ca.SX.sym("p", size) for size in (len(model.written), n, m, m * n, m * n * n, count, m, 1)]
         adapted, centre, offset, slopes, curvature, levels, sizes, cost_size = given
         d = x - centre
         y = model.output(z, x, adapted) + offset + ca.reshape(slopes, n, m).T @ d
         y += ca.reshape(curvature, n * n, m).T @ ca.vec(d @ d.T) / 2
-        excess = [
-            (self.sides[k] * y[int(j)] - levels[k]) / sizes[int(j)] - slack[k]
-            for k, j in enumerate(self.limited)
+        excess = [(self.sides[k] * y[int(j)] - levels[k]) / sizes[int(j)] for k, j in enumerate(self.limited)]
+        cost = model.cost(z, x, adapted, y)[0] / cost_size + _STAY * ca.sumsqr(d)
+        terms = ca.vertcat(cost, *excess)
+        slopes_of = [
+            ca.jacobian(terms, x),
+            ca.jacobian(terms, z),
+            ca.jacobian(model.balance(z, x, adapted)[0], x),
         ]
-        cost = model.cost(z, x, adapted, y)[0] / cost_size + PENALTY * ca.sum1(slack) + _STAY * ca.sumsqr(d)
-        rules = ca.densify(ca.vertcat(model.balance(z, x, adapted)[0], *excess))
-        task = {"x": ca.vertcat(x, z, slack), "p": ca.vertcat(*given), "f": cost, "g": rules}
-        self._solver = ca.nlpsol("modified", "ipopt", task, _OPTIONS)
+        self._terms = ca.Function("modified", [x, z, ca.vertcat(*given)], [terms, *slopes_of])
+
+    def _evaluate(self, x: Array, given: Array) -> tuple[Array, Array]:
+        """The cost and each limit's excess with the model at rest, and their slopes. Raises NoSteadyState."""
+        z = self.model.rest(x)
+        terms, by_x, by_z, pushes = (each.full() for each in self._terms(x, z, given))
+        slopes = by_x + np.nan_to_num(by_z, posinf=0, neginf=0) @ self.model.shifts(x, pushes)
+        if not np.isfinite(terms).all():
+            raise NoSteadyState(f"The model is undefined at {self.model.setpoints(x)}.")
+        return terms[:, 0], slopes
 
     def excess(self, readings: Array) -> Array:
         """How far each limit is passed; negative within it."""
@@ -89,21 +95,14 @@ class Problem:
             return np.inf
 
     def solve(self, correction: Correction, reach: Array) -> tuple[Array, float, bool]:
-        """The best set-points within `reach` of the centre, the gain expected, and whether IPOPT succeeded."""
-        model, c, count = self.model, correction, len(self.levels)
+        """The best set-points within `reach` of the centre, the gain expected, and whether the search converged."""
+        model, c = self.model, correction
         lower, upper = np.maximum(c.centre - reach, 0), np.minimum(c.centre + reach, 1)
-        z, free = model.rest(c.centre), np.full(len(model.start), np.inf)
-        given = [model.adapted, c.centre, c.offset, c.slopes.ravel(), c.curvature.ravel()]
-        found = self._solver(
-            x0=np.concatenate([c.centre, z, np.zeros(count)]),
-            p=np.concatenate([*given, self.levels - self.margins, self.sizes, [self.cost_size]]),
-            lbx=np.concatenate([lower, -free, np.zeros(count)]),
-            ubx=np.concatenate([upper, free, np.full(count, np.inf)]),
-            lbg=np.concatenate([np.zeros(len(z)), np.full(count, -np.inf)]),
-            ubg=0,
-        )
-        x = np.clip(np.nan_to_num(found["x"].full()[: len(lower), 0]), lower, upper)
+        parts = [model.adapted, c.centre, c.offset, c.slopes.ravel(), c.curvature.ravel()]
+        given = np.concatenate([*parts, self.levels - self.margins, self.sizes, [self.cost_size]])
+        inside = np.clip([lower, upper], _INSIDE, 1 - _INSIDE)
+        with np.errstate(all="ignore"):
+            x, is_solved = least(lambda x: self._evaluate(x, given), PENALTY, c.centre, *inside)
         x = np.where(x < _ON_BOUND, 0.0, np.where(x > 1 - _ON_BOUND, 1.0, x))
         gain = self.expected(c.centre, c) - self.expected(x, c)
-        is_solved = bool(self._solver.stats()["success"])
         return (x, gain, is_solved) if gain > 0 else (c.centre, 0.0, is_solved)

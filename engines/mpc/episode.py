@@ -182,10 +182,10 @@ class Episode:
         coming = {name: self.ahead(name, k + self.within) for name in self.seen if settings.preview}
         self.belief.expect(self.drive[0, k], coming)
         references = np.array([self.ahead(each.reference, k + steps) for each in settings.track.values()])
-        # IPOPT is slow, so it is not asked again while the trouble lasts.
-        may_use_ipopt = k - ratio not in self.fallbacks[-1:]
+        # A rescue is slow, so it is not tried again while the trouble lasts.
+        may_rescue = k - ratio not in self.fallbacks[-1:]
         references = references.reshape(-1, len(steps)).T
-        inputs, is_solved = self.planner.move(last, references, may_use_ipopt)
+        inputs, is_solved = self.planner.move(last, references, may_rescue)
         if not is_solved:
             self.fallbacks.append(k)
         if (plan := self.planner.plan) is not None and k < self.samples:

@@ -1,16 +1,15 @@
-"""Choose the next moves: Gauss-Newton SQP on the compiled model, with IPOPT to fall back on."""
+"""Choose the next moves: Gauss-Newton SQP on the compiled model, with SLSQP to fall back on."""
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
-import casadi as ca
 import numpy as np
 
 from engines.mpc.objective import Objective
-from engines.mpc.solvers import NumericFunction, Solvers
+from engines.mpc.rescue import Rescue
+from engines.mpc.solvers import Solvers
 from tunewright.kit.contract import Array, Indices
-from tunewright.kit.symbolic import SYMBOLIC
 
 Predict = Callable[[Array], Array]  # plans × move × input → plans × step × output
 _NUDGE = 1e-6  # of an input's span, for the slopes
@@ -23,14 +22,6 @@ _SHORT_STEP = 0.05  # of a span; over so little the linear model holds, so the s
 _RIDGE, _SLACK_RIDGE = 1e-9, 1e-6  # DAQP needs positive curvature, even where a weight is 0
 _LEAST_SLOPE = 1e-9  # the scale of a limited signal that no move affects
 _HEAVIEST_LIMIT = 1e6  # against a curvature of 1; more would only spoil the conditioning
-_IPOPT = {
-    "print_level": 0,
-    "sb": "yes",
-    "max_iter": 60,  # each simulates the horizon, and a fallback move is at hand
-    "hessian_approximation": "limited-memory",
-    "tol": 1e-6,  # the slopes are differences, and allow no less
-    "acceptable_tol": 1e-3,  # a rough plan is better than none
-}
 
 
 class Planner:
@@ -150,48 +141,9 @@ class Planner:
                 return plan
         return best
 
-    def by_ipopt(self, plan: Array, last: Array, references: Array) -> Array | None:
-        o, n, slacks = self.objective, self.size, len(self.objective.floors)
-
-        def outcomes(x: Array) -> tuple[Array, Array]:
-            residuals, jacobian, limited, slopes = self.linearise(
-                (x * self.spans).reshape(plan.shape), last, references
-            )
-            return np.append(residuals @ residuals, limited), np.vstack([2 * residuals @ jacobian, slopes])
-
-        if not np.isfinite(outcomes(plan.ravel() / self.spans)[1]).all():
-            return None
-        with SYMBOLIC:
-            model = NumericFunction(outcomes, n, 1 + len(self.limited))
-            x, slack = ca.MX.sym("x", n), ca.MX.sym("slack", slacks)
-            found, marks = model(x), ca.DM(np.eye(slacks)[self.limited]) @ slack
-            rows = ca.vertcat(
-                ca.DM(self.differences) @ x, *([found[1:] + marks, found[1:] - marks] if slacks else [])
-            )
-            problem = {
-                "x": ca.vertcat(x, slack),
-                "f": found[0] + ca.dot(o.limit_weights, slack + slack**2),
-                "g": rows,
-            }
-            solver = ca.nlpsol(
-                "moves",
-                "ipopt",
-                problem,
-                {"ipopt": _IPOPT, "print_time": False, "show_eval_warnings": False},
-            )
-            before, free = np.append(last, np.zeros(n - len(last))), np.full(len(self.limited), np.inf)
-            answer = solver(
-                x0=np.append(plan.ravel() / self.spans, np.zeros(slacks)),
-                lbx=np.append(self.lower / self.spans, np.zeros(slacks)),
-                ubx=np.append(self.upper / self.spans, np.where(o.is_hard, 0, np.inf)),
-                lbg=np.concatenate([(before - self.rates) / self.spans, o.floors[self.limited], -free]),
-                ubg=np.concatenate([(before + self.rates) / self.spans, free, o.ceilings[self.limited]]),
-            )
-            return (
-                (answer["x"].full()[:n, 0] * self.spans).reshape(plan.shape)
-                if solver.stats()["success"]
-                else None
-            )
+    def by_slsqp(self, last: Array, references: Array) -> Array | None:
+        """Slower, but it needs neither the last plan nor DAQP, nor limits that the linearised model can keep."""
+        return Rescue(self, last, references).best_plan()
 
     @cached_property
     def softened(self) -> "Planner":
@@ -199,7 +151,7 @@ class Planner:
         o = self.objective
         return Planner(replace(o, is_hard=np.zeros_like(o.is_hard)), self.predict, self.solvers)
 
-    def move(self, last: Array, references: Array, may_use_ipopt: bool) -> tuple[Array, bool]:
+    def move(self, last: Array, references: Array, may_rescue: bool) -> tuple[Array, bool]:
         """The next value of the inputs, and whether it was solved for.
 
         Failing that, the hard limits are softened: an input that stood still would leave them broken for good.
@@ -213,8 +165,8 @@ class Planner:
             plan = self.by_sqp(
                 start, last, references, _FIRST_ITERATIONS if self.plan is None else _ITERATIONS
             )
-            if plan is None and may_use_ipopt:
-                plan = self.by_ipopt(self.feasible(resting, last), last, references)
+            if plan is None and may_rescue:
+                plan = self.by_slsqp(last, references)
             is_solved = plan is not None
             if not is_solved and self.objective.is_hard.any():
                 plan = self.softened.by_sqp(start, last, references, _FIRST_ITERATIONS)

@@ -1,8 +1,6 @@
-"""CasADi's solvers, made to take the planner's arrays and functions."""
+"""CasADi's QP solver, made to take the planner's arrays."""
 
-from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -54,38 +52,3 @@ class Solvers:
 
     def __init__(self) -> None:
         self.quadratic = lru_cache(maxsize=None)(Quadratic)
-
-
-class NumericFunction(ca.Callback):
-    """Values and slopes from Python, as a CasADi function; with `is_slopes`, its Jacobian."""
-
-    def __init__(
-        self,
-        outcomes: Callable[[Array], tuple[Array, Array]],
-        inputs: int,
-        outputs: int,
-        is_slopes: bool = False,
-    ) -> None:
-        super().__init__()
-        self.outcomes, self.shape, self.is_slopes = outcomes, (outputs, inputs), is_slopes
-        self._kept: list[NumericFunction] = []  # CasADi does not keep them alive
-        self.construct("model", {})
-
-    def get_n_in(self) -> int:
-        return 1 + self.is_slopes
-
-    def get_sparsity_in(self, i: int) -> Any:
-        return ca.Sparsity.dense(self.shape[1 - i])
-
-    def get_sparsity_out(self, _: int) -> Any:
-        return ca.Sparsity.dense(self.shape[0], self.shape[1] if self.is_slopes else 1)
-
-    def eval(self, arguments: list[Any]) -> list[Array]:
-        return [self.outcomes(arguments[0].full().ravel())[self.is_slopes]]
-
-    def has_jacobian(self) -> bool:
-        return not self.is_slopes
-
-    def get_jacobian(self, *_: Any) -> Any:
-        self._kept.append(NumericFunction(self.outcomes, self.shape[1], self.shape[0], is_slopes=True))
-        return self._kept[-1]
