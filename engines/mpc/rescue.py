@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from tunewright.kit.contract import Array
 
@@ -47,7 +47,7 @@ class Rescue:
 
     def best_plan(self) -> Array | None:
         """The cheapest local minimum that keeps the hard limits; None if no start leads to one."""
-        found = [each for x in self.starts() if (each := self.descend(x)) is not None]
+        found = [each for x in self.starts() if (each := self.descend(x) or self.descend(self.within(x)))]
         return self.plan_of(min(found, key=lambda each: each[0])[1]) if found else None
 
     def starts(self) -> list[Array]:
@@ -82,6 +82,37 @@ class Rescue:
                 return np.inf
         return self.planner.cost(point.residuals, point.limited)
 
+    def within(self, start: Array) -> Array:
+        """The plan nearby that passes the limits least, whatever it costs. SLSQP can lose its way from outside."""
+        p, o = self.planner, self.objective
+        if (first := self.at(start)) is None or not len(o.floors):
+            return start
+
+        def passed(point: _Point) -> Array:
+            return np.asarray(point.limited - np.clip(point.limited, o.floors[p.limited], o.ceilings[p.limited]))
+
+        counts = o.is_hard[p.limited] if o.is_hard.any() else np.ones(len(p.limited))
+        size = float(np.linalg.norm(counts * passed(first))) or 1.0
+
+        def cost(x: Array) -> tuple[float, Array]:
+            if (point := self.at(x)) is None:
+                return _UNDEFINED, np.zeros(len(x))
+            errors = counts * passed(point) / size
+            return float(errors @ errors), 2 * errors @ point.slopes / size
+
+        before = np.append(self.last, np.zeros(len(start) - len(self.last)))
+        rates = LinearConstraint(p.differences, (before - p.rates) / p.spans, (before + p.rates) / p.spans)
+        found = minimize(
+            cost,
+            start,
+            jac=True,
+            method="SLSQP",
+            bounds=Bounds(self.lower, self.upper),
+            constraints=[rates] if np.isfinite(p.rates).any() else [],
+            options=_OPTIONS,
+        )
+        return self.allowed(found.x)
+
     def descend(self, x: Array) -> tuple[float, Array] | None:
         """The cost and place of the minimum that `x` leads to. SLSQP's word is not taken for the limits."""
         best: tuple[float, Array] | None = None
@@ -107,12 +138,14 @@ class Rescue:
         excess = p.excesses(first.limited) if count else np.zeros(0)
         units = np.abs(first.slopes).reshape(o.horizon, count, n).max(axis=(0, 2))
         units = np.maximum(units, excess) + _TINY
-        weights, per_slack = o.limit_weights[is_soft], units[is_soft]
+        weights = o.limit_weights[is_soft]
 
         def total(point: _Point, slack: Array) -> float:
             return float(point.residuals @ point.residuals + weights @ (slack + slack**2))
 
         size = total(first, excess[is_soft]) or 1.0
+        # A slack that is far steeper than the rest of the cost makes SLSQP claim success where it stands.
+        per_slack = units[is_soft] / np.maximum(weights * units[is_soft] / size, 1)
 
         def cost(v: Array) -> float:
             point = self.at(v[:n])
@@ -130,6 +163,7 @@ class Rescue:
         ends = [(before - p.rates) / p.spans, o.floors[p.limited], -(before + p.rates) / p.spans]
         floors = np.concatenate([*ends, -o.ceilings[p.limited]])
         marks = np.tile(np.vstack([np.zeros((n, count)), np.eye(count)[p.limited]])[:, is_soft], (2, 1))
+        marks = marks * per_slack / units[is_soft]
         is_used = np.isfinite(floors)
 
         def room(v: Array) -> Array:
