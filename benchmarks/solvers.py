@@ -30,7 +30,7 @@ from engines.mpc.planner import Planner
 from tunewright.base.arrays import Array
 
 QUIET = {"print_time": False, "show_eval_warnings": False}
-STEPS, RIDGES, STARTS = 60, 10, 2  # of each kind
+STEPS, RIDGES, STARTS, AWKWARD = 60, 10, 2, 12  # of each kind
 WORSE = 1e-5  # of the cost's size; the default tolerance of a run is a hundred times that
 BROKEN = 1e-4  # of a signal's size
 
@@ -112,6 +112,44 @@ def modified_problems(
         return run_case(case, seed), pairs
 
 
+def awkward_case(seed: int) -> dict[str, Any]:
+    """Three to five set-points, a wavy objective and two limits. The model's states are ten decades apart in size,
+    and by turns it has a root, a kink or a region where it is undefined."""
+    rng = np.random.default_rng(seed)
+    names = [f"u{i}" for i in range(rng.integers(3, 6))]
+
+    def mix() -> str:
+        return " + ".join(f"({rng.normal():.3f})*{name}" for name in names)
+
+    bowl = " + ".join(f"({name} - {rng.uniform(0, 1.1):.3f})**2" for name in names)
+    quirk = ("0", "-0.3*sqrt(u0)", "0.5*abs(u0 - u1)", "-0.1*log(1.02 - u0)")[seed % 4]
+    first, second, wave = mix(), mix(), mix()
+    shared = f"der(a) = 1e6*({first} + u0*u1) - a\nder(b) = 1e-4*({second}) - b - 1e7*b**3\n"
+    inputs = {name: round(float(rng.uniform(0.1, 0.9)), 3) for name in names}
+    return {
+        "format": 1,
+        "plant": {
+            "equations": f"{shared}J = {bowl} + 0.3*sin(2*({wave})) + a/5e6 + {quirk}",
+            "sample_time": 1,
+            "inputs": inputs,
+        },
+        "model": {
+            "equations": f"{shared}J = c + 0.7*({bowl}) + 0.2*sin(3*({wave})) + {quirk}",
+            "parameters": {"c": 1.0},
+            "inputs": inputs,
+        },
+        "variables": {name: {"min": 0, "max": 1} for name in names},
+        "engine": {
+            "name": "isope",
+            "minimise": "J",
+            "measured": ["J", "a", "b"],
+            "adapt": ["c"],
+            "settle": 40,
+        }
+        | {"limits": {"a": {"max": 5e5}, "b": {"min": -3e-5}}},
+    }
+
+
 def isope_cases(first: int) -> Iterator[tuple[str, dict[str, Any], int]]:
     for path in sorted(REACTOR.parent.glob("rto-*.toml")):
         for seed in (0, first + 1):
@@ -122,6 +160,8 @@ def isope_cases(first: int) -> Iterator[tuple[str, dict[str, Any], int]]:
         yield "Williams-Otto, random starts", case, seed
     for seed, is_mechanistic in product(range(first, first + RIDGES), (True, False)):
         yield "Random tanks", ridge_case(seed, is_mechanistic)[0], seed
+    for seed in range(first, first + AWKWARD):
+        yield "Awkward plants", awkward_case(seed), seed
 
 
 def problem_row(name: str, pairs: list[tuple[Solved, Solved]]) -> list[object]:

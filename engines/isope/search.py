@@ -12,7 +12,8 @@ from tunewright.kit.contract import Array
 Terms = Callable[[Array], tuple[Array, Array]]  # the cost and then each limit's excess; and their slopes
 _UNDEFINED = 1e10  # a cost worse than any true one, so the search turns back from where there is none
 _OPTIONS = {"maxiter": 100, "ftol": 1e-11}
-_MOST_SEARCHES = 4  # each starts where the last one ended, with its curvature forgotten
+_MOST_SEARCHES = 6  # each starts where the last one ended, with its curvature forgotten
+_ASIDE = 0.01  # of the box
 _NO_GAIN = 1e-8  # of the cost's size
 _CONVERGED, _NO_DESCENT = 0, 8  # SLSQP's statuses; it ends with the second when round-off hides the rest
 
@@ -20,7 +21,8 @@ _CONVERGED, _NO_DESCENT = 0, 8  # SLSQP's statuses; it ends with the second when
 def least(terms: Terms, penalty: float, start: Array, lower: Array, upper: Array) -> tuple[Array, bool]:
     """The best point found, and whether it is a local minimum. Each excess above 0 costs `penalty` times itself.
 
-    SLSQP may claim success too soon, so a point counts as a minimum only once a fresh search gains nothing on it.
+    SLSQP may claim success too soon, and rests wherever the slopes are zero. So a point counts as a minimum only
+    once neither a fresh search nor a step aside gains on it.
     """
 
     @cache
@@ -46,7 +48,11 @@ def least(terms: Terms, penalty: float, start: Array, lower: Array, upper: Array
         gain = merit(x) - merit(found)
         x = found if gain > 0 else x
         if gain < _NO_GAIN:
-            return x, status in (_CONVERGED, _NO_DESCENT) and gain > -_NO_GAIN
+            steps = np.diag(_ASIDE * (upper - lower))
+            aside = min(np.clip([*(x + steps), *(x - steps)], lower, upper), key=merit)
+            if merit(aside) > merit(x) - _NO_GAIN:
+                return x, status in (_CONVERGED, _NO_DESCENT) and gain > -_NO_GAIN
+            x = aside
     return x, False
 
 

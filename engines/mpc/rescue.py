@@ -89,7 +89,9 @@ class Rescue:
             return start
 
         def passed(point: _Point) -> Array:
-            return np.asarray(point.limited - np.clip(point.limited, o.floors[p.limited], o.ceilings[p.limited]))
+            return np.asarray(
+                point.limited - np.clip(point.limited, o.floors[p.limited], o.ceilings[p.limited])
+            )
 
         counts = o.is_hard[p.limited] if o.is_hard.any() else np.ones(len(p.limited))
         size = float(np.linalg.norm(counts * passed(first))) or 1.0
