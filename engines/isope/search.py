@@ -15,6 +15,7 @@ _OPTIONS = {"maxiter": 100, "ftol": 1e-11}
 _MOST_SEARCHES = 6  # each starts where the last one ended, with its curvature forgotten
 _ASIDE = 0.01  # of the box
 _NO_GAIN = 1e-8  # of the cost's size
+_OTHER_MINIMUM = 1e-6  # of the cost's size; for less, the minimum nearer the start is kept
 _CONVERGED, _NO_DESCENT = 0, 8  # SLSQP's statuses; it ends with the second when round-off hides the rest
 
 
@@ -40,20 +41,26 @@ def least(terms: Terms, penalty: float, start: Array, lower: Array, upper: Array
         found = at(x)
         return np.inf if found is None else float(found[0][0] + penalty * np.maximum(found[0][1:], 0).sum())
 
-    x = np.clip(start, lower, upper)
-    for _ in range(_MOST_SEARCHES):
-        if np.isinf(merit(x)):
-            break
-        found, status = _search(at, penalty, x, lower, upper)
-        gain = merit(x) - merit(found)
-        x = found if gain > 0 else x
-        if gain < _NO_GAIN:
-            steps = np.diag(_ASIDE * (upper - lower))
-            aside = min(np.clip([*(x + steps), *(x - steps)], lower, upper), key=merit)
-            if merit(aside) > merit(x) - _NO_GAIN:
-                return x, status in (_CONVERGED, _NO_DESCENT) and gain > -_NO_GAIN
-            x = aside
-    return x, False
+    def descend(x: Array) -> tuple[Array, bool]:
+        for _ in range(_MOST_SEARCHES):
+            if np.isinf(merit(x)):
+                break
+            found, status = _search(at, penalty, x, lower, upper)
+            gain = merit(x) - merit(found)
+            x = found if gain > 0 else x
+            if gain < _NO_GAIN:
+                steps = np.diag(_ASIDE * (upper - lower))
+                aside = min(np.clip([*(x + steps), *(x - steps)], lower, upper), key=merit)
+                if merit(aside) > merit(x) - _NO_GAIN:
+                    return x, status in (_CONVERGED, _NO_DESCENT) and gain > -_NO_GAIN
+                x = aside
+        return x, False
+
+    # A start on a bound may lie in a shallow dip there, so the middle of the box is tried too.
+    start, middle = np.clip(start, lower, upper), (lower + upper) / 2
+    near = descend(start)
+    other = near if np.allclose(start, middle) else descend(middle)
+    return other if merit(other[0]) < merit(near[0]) - _OTHER_MINIMUM else near
 
 
 def _search(
@@ -91,4 +98,6 @@ def _search(
         constraints=[rules] if count else [],
         options=_OPTIONS,
     )
-    return np.clip(found.x[:n], lower, upper), found.status
+    return np.clip(found.x[:n], lower, upper), found.get(
+        "status", _CONVERGED
+    )  # it has none if nothing can move

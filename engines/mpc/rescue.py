@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, minimize
+from scipy.optimize import Bounds, minimize
 
 from tunewright.kit.contract import Array
 
@@ -103,14 +103,19 @@ class Rescue:
             return float(errors @ errors), 2 * errors @ point.slopes / size
 
         before = np.append(self.last, np.zeros(len(start) - len(self.last)))
-        rates = LinearConstraint(p.differences, (before - p.rates) / p.spans, (before + p.rates) / p.spans)
+        floors = np.append(before - p.rates, -before - p.rates) / np.tile(p.spans, 2)
+        rows, floors = (
+            np.vstack([p.differences, -p.differences])[np.isfinite(floors)],
+            floors[np.isfinite(floors)],
+        )
+        rates = {"type": "ineq", "fun": lambda x: rows @ x - floors, "jac": lambda _: rows}
         found = minimize(
             cost,
             start,
             jac=True,
             method="SLSQP",
             bounds=Bounds(self.lower, self.upper),
-            constraints=[rates] if np.isfinite(p.rates).any() else [],
+            constraints=[rates] if len(rows) else [],
             options=_OPTIONS,
         )
         return self.allowed(found.x)
@@ -129,7 +134,7 @@ class Rescue:
             is_still = np.isfinite(before) and abs(before - cost) <= _NO_GAIN * before
             if status in (_CONVERGED, _NO_DESCENT) and cost < (best[0] if best else np.inf):
                 best = cost, x
-            if is_still or np.isinf(before) and np.isinf(cost):
+            if is_still or (np.isinf(before) and np.isinf(cost)):
                 break
         return best
 
@@ -185,4 +190,4 @@ class Rescue:
             constraints=[{"type": "ineq", "fun": room, "jac": slopes}] if is_used.any() else [],
             options=_OPTIONS,
         )
-        return found.x[:n], found.status
+        return found.x[:n], found.get("status", _CONVERGED)  # it has none if nothing can move
