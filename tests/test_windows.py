@@ -96,3 +96,22 @@ def test_a_console_in_a_legacy_code_page(tmp_path, page):
         page
     )
     assert "m3/h" in text and r"\uc628\ub3c4" in text and "?" not in text
+
+
+THREADS = """
+import pathlib, sys, threading, time
+from tunewright.data.opening import open_data
+from tunewright.data.source import Source
+
+for step in range(1, 7):
+    (thread := threading.Thread(target=open_data, args=(pathlib.Path(sys.argv[1]), Source(file="x", sample_time=step)))).start()
+    thread.join(), time.sleep(0.1)
+"""
+
+
+def test_files_are_read_on_threads_that_come_and_go(tmp_path):
+    (tmp_path / "log.csv").write_text("a,b\n1,2\n3,4\n")
+    ended = subprocess.run(
+        [sys.executable, "-c", THREADS, tmp_path / "log.csv"], cwd=ROOT, capture_output=True, timeout=60
+    )
+    assert (ended.returncode, ended.stderr) == (0, b"")

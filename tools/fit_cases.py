@@ -40,6 +40,7 @@ def write_fit(
         "format": 1,
         "plant": plant | {"parameters": {"K": 1.5, "T": 8.0}, "inputs": {"u": 0.0}},
         "data": {"log": {"file": "log.csv"}},
+        "engine": {"starts": 1},
         "sequence": [{"name": "test", "blocks": [{"do": "replay", "data": "log"}]}],
         "variables": {"K": {"min": 0.5, "max": 4}, "T": {"min": 5, "max": 40}},
         "measures": {

@@ -61,7 +61,25 @@ def wine(*command: object, folder: Path = CHECKOUT, check: bool = True) -> int:
 
 def _make_prefix() -> None:
     HOME.mkdir(parents=True, exist_ok=True)
-    for command in (["wineboot", "--init"], ["wine", "winecfg", "-v", "win10"], ["wineserver", "--wait"]):
+    no_dialog = [
+        "wine",
+        "reg",
+        "add",
+        r"HKCU\Software\Wine\WineDbg",
+        "/v",
+        "ShowCrashDialog",
+        "/t",
+        "REG_DWORD",
+        "/d",
+        "0",
+        "/f",
+    ]
+    for command in (
+        ["wineboot", "--init"],
+        ["wine", "winecfg", "-v", "win10"],
+        no_dialog,
+        ["wineserver", "--wait"],
+    ):
         subprocess.run(command, env=environment(), check=True, capture_output=True)
     packages = ["--platform=win-64", "--channel=conda-forge", f"python={_PYTHON_VERSION}"]
     subprocess.run(

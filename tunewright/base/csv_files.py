@@ -9,6 +9,7 @@ import numpy as np
 
 from tunewright.base.arrays import Array
 from tunewright.base.charts import Chart
+from tunewright.base.table_library import load_polars
 from tunewright.base.writing import replacing
 
 
@@ -18,6 +19,7 @@ def inert(text: str) -> str:
 
 
 def _write_columns(path: Path, header: Sequence[str], columns: Sequence[Array]) -> None:
+    load_polars()
     import polars as pl
 
     heading = io.StringIO()

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from tunewright.base.errors import CaseError, Key
+from tunewright.base.table_library import load_polars
 from tunewright.base.units import SECONDS
 from tunewright.base.writing import cause_of
 from tunewright.data.dataset import Dataset, Tag
@@ -60,6 +61,7 @@ def _prepared(path: Path, settings: _Settings, time_unit: str, version: tuple[in
 
 @lru_cache(maxsize=24)
 def _read(path: Path, settings: _Settings, time_unit: str, _version: tuple[int, int]) -> Dataset:
-    from tunewright.data.reader import read_data  # the table library is slow to import
+    load_polars()
+    from tunewright.data.reader import read_data
 
     return read_data(path, settings.source, SECONDS[time_unit])

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QLineEdit, QListWidget, QListWidgetItem, QWidget
 
 from tunewright.base.errors import CaseError
 from tunewright.base.sections import validate
+from tunewright.base.table_library import load_polars
 from tunewright.base.units import SECONDS
 from tunewright.data.dataset import Dataset
 from tunewright.data.opening import open_data
@@ -103,7 +104,8 @@ class ReadingView(QWidget):
         self.reset.setVisible(bool(keys))
 
         def read(_: object) -> tuple["Outline", Dataset | CaseError]:
-            from tunewright.data.outline import outline_of  # the table library is slow to import
+            load_polars()
+            from tunewright.data.outline import outline_of
 
             source = Source()
             try:
