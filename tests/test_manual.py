@@ -69,7 +69,7 @@ def run_equations(code, folder, _):
             assert tunewright.simulate(write_case(folder, code, [wait(10)], parameters=parameters)).signals
             return
         except tunewright.CaseError as error:
-            parameters[re.search(r"'(\w+)' is not defined", error.cause)[1]] = 1.0
+            parameters[re.search(r"unknown name '(\w+)'", error.cause)[1]] = 1.0
     raise AssertionError(code)
 
 

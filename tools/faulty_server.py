@@ -82,7 +82,9 @@ class FaultyServer:
             client.transport.abort()
 
     def _read(self, request: Any) -> list[Any]:
-        self.state.before_request(False)
+        # Not at the client's mere check of its connection, which may fall between its last look and its write.
+        if any(each.NodeId.Identifier in KINDS for each in request.NodesToRead):
+            self.state.before_request(False)
         if len(request.NodesToRead) > self.state.most_read:
             raise ua.utils.ServiceError(ua.StatusCodes.BadTooManyOperations)
         return [
