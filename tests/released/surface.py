@@ -1,4 +1,4 @@
-"""List the public surface, a line a name. At a release: python -m tests.released.surface > tests/released/VERSION/surface.txt"""
+"""List the public surface, a line a name."""
 
 import dataclasses
 import inspect
@@ -29,7 +29,3 @@ def surface():
     for name in installed_engines():
         lines += [f"engine {name} {key}" for key in find_engine(name).settings.model_fields]
     return lines
-
-
-if __name__ == "__main__":
-    print("\n".join(surface()))

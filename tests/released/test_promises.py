@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import tunewright
+from tests.released.keep import waste
 from tests.released.surface import surface
 from tunewright.engine.registry import find_engine
 from tunewright.engine.views import PidSettings, Segments, TradeOffs
@@ -77,9 +78,6 @@ def test_its_waiting_run_takes_the_answer_for_the_settings_that_it_proposed(rele
     result, stored = read_run(run).result, stored_evaluations(run)
     assert len(stored) == 5 and read_run(run).is_unfinished
 
-    def waste(heat, speed):
-        return 5 + ((heat - 150) / 10) ** 2 + ((speed - 14) / 2) ** 2
-
     while "proposal" in result.details:
         result = tunewright.run(case, out=run, resume=True, answer={"waste": waste(**result.proposal)})
     trials = stored_evaluations(run)
@@ -97,3 +95,15 @@ def test_its_segments_can_still_be_acted_on(release):
     ]
     offer = find_engine("dpca").act_on(result, tunewright.load(release / "segments/case.toml"), [1], None)
     assert offer.changes[0][0][:3] == ("data", "history", "exclude")
+
+
+@pytest.mark.slow
+def test_its_later_elements_keep_their_meaning(release):
+    if not (more := release / "more").exists():
+        pytest.skip("the first release had none")
+    answer = json.loads((more / "answer.json").read_text(encoding="utf-8"))
+    assert tunewright.simulate(more / "linked.toml").cost == pytest.approx(answer["cost"], rel=1e-5)
+    stored = read_run(more / "run").result
+    assert stored.charts and tunewright.run(more / "loop.toml").settings == pytest.approx(
+        stored.settings, rel=0.05
+    )
