@@ -4,17 +4,19 @@ from PySide6.QtCore import QObject
 
 from app.frame import Frame
 from tunewright.case.edits import table_at
+from tunewright.plants.kinds import kind_of
 from widgets.common.manual import CONTENTS, show_manual
+from widgets.common.tree import START
 
 # By the part of a case that is shown.
 PART_PAGES = {
     "Plant": "equations.md",
-    "Model": "case-file.md#plant-and-model",
+    "Model": "window.md#model",
     "Controller": "mpc.md",
     "Data": "data.md",
-    "Sequences": "case-file.md#sequence",
-    "Variables": "case-file.md#variables",
-    "Measures": "case-file.md#measuresname",
+    "Sequences": "window.md#sequences",
+    "Variables": "window.md#variables",
+    "Measures": "window.md#measures",
     "Runs": "window.md#runs",
 }
 ENGINE_JOBS = {
@@ -42,7 +44,7 @@ class HelpActions(QObject):
     def place(self) -> str:
         if own := getattr(self.window.page, "manual_page", ""):
             return str(own)
-        if not (case := self.window.case):
+        if not (case := self.window.case) or self.window.tree.node == START:
             return CONTENTS
         part, plant = self.window.tree.node.part, table_at(case.content, "plant")
         engine = str(table_at(case.content, "engine").get("name", "irt"))
@@ -55,7 +57,7 @@ class HelpActions(QObject):
         )
         job = (
             "trials"
-            if plant.get("kind") == "manual"
+            if case.case and case.case.plant and kind_of(case.case.plant).is_real
             else "mpc"
             if "controller" in case.content
             else "fit"

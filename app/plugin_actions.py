@@ -4,10 +4,12 @@ from PySide6.QtCore import QObject, QUrl
 from PySide6.QtGui import QDesktopServices
 
 from app.frame import Frame
-from tunewright.engine.plugins import TRUSTED, UNASKED, Plugin, plugins, plugins_folder
+from tunewright.engine.plugins import DECLINED, TRUSTED, UNASKED, Plugin, plugins, plugins_folder
 from tunewright.engine.registry import installed_engines, plugin_troubles
 from widgets.common.background import Background
 from widgets.common.basics import ask
+
+_STATES = {TRUSTED: "in use", UNASKED: "new or changed, and not loaded yet", DECLINED: "not trusted"}
 
 
 class PluginActions(QObject):
@@ -26,7 +28,7 @@ class PluginActions(QObject):
         (folder := plugins_folder()).mkdir(parents=True, exist_ok=True)
         states = {each: each.state() for each in plugins()}
         listed = "".join(
-            f"\n{each.path.name}: {'in use' if state == TRUSTED else 'not in use'}"
+            f"\n{each.path.name}: {_STATES.get(state) or f'broken: {state}'}"
             for each, state in states.items()
         )
         answer = ask(

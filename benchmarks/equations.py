@@ -6,6 +6,7 @@ python -m benchmarks.equations [switches|stages|coverage] [FIRST_SEED]
 import multiprocessing
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -48,9 +49,9 @@ def _column(folder: Path, trays: int, more: str) -> Path:
 
 def _measure_column(folder: Path, trays: int, more: str) -> list[float]:
     tunewright.simulate(_column(folder, 33, more))  # loads the libraries, and the integrator
-    path, before = _column(folder, trays, more), psutil.Process().memory_info().rss
-    first = seconds(lambda: tunewright.simulate(path), 1)
-    memory = (psutil.Process().memory_info().rss - before) / 1e6
+    path, before = _column(folder, trays, more), time.process_time()
+    tunewright.simulate(path)
+    first, memory = time.process_time() - before, psutil.Process().memory_info().rss / 1e6
     evaluator, gains = Evaluator(tunewright.load(path)), iter(np.linspace(10, 11, 99))
     return [first, memory, 1e3 * seconds(lambda: list(evaluator.evaluate([{"Kp_top": next(gains)}], [0])))]
 
@@ -58,10 +59,10 @@ def _measure_column(folder: Path, trays: int, more: str) -> list[float]:
 def stages(_: int, folder: Path) -> None:
     rows = []
     for name, more in (("smooth", ""), ("with a switch", "alarm = x[1] > 0.5\n")):
-        for trays in (40, 400):
+        for trays in (40, 220, 400):
             with multiprocessing.get_context("spawn").Pool(1) as pool:
                 rows.append([name, trays, *pool.apply(_measure_column, (folder, trays, more))])
-    print_table(["Column", "Trays", "First simulation, s", "Memory, MB", "Each further one, ms"], rows)
+    print_table(["Column", "Trays", "First simulation, s", "The process, MB", "Each further one, ms"], rows)
 
 
 def coverage(first: int, folder: Path) -> None:

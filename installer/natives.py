@@ -48,7 +48,10 @@ def check_natives(frozen: Path) -> dict[str, str]:
             f"{path.name} holds {what}." for what, mark in RESTRICTED.items() if re.search(mark, content)
         ]
         if path.parent != frozen and not _EXTENSION.search(path.name):
-            found[path.name] = licence_of_library(path.name)
+            is_qt_plugin = (
+                "PySide6" in path.parts and "plugins" in path.parts
+            )  # installer/pruning.py picks those
+            found[path.name] = licence_of_library("qt6" if is_qt_plugin else path.name)
             faults += [
                 f"{path.name} has no known licence; look it up, and add it to installer/natives.py."
             ] * (not found[path.name])

@@ -25,6 +25,9 @@ _QT_PLUGINS = re.compile(
     r"(platforms/(lib)?q(xcb|offscreen|windows|wayland[\w-]*)|imageformats/(lib)?q(svg|ico)|iconengines/\w+|styles/\w+"
     r"|platforminputcontexts/libcompose\w+|platformthemes/libqxdgdesktopportal|wayland-(shell|decoration)[\w-]+/[\w-]+)\."
 )
+_UNUSED = re.compile(
+    r"fmpy/(container_fmu|fmucontainer|remoting|cswrapper|c-code)|/(tests|sample_data|datasets/(data|images))/|\.pyi$"
+)
 _UNUSED_QT = re.compile(r"Qt6(Qml|Quick|Network|Pdf|VirtualKeyboard|Egl|WlShell)|opengl32sw|/translations/")
 # Windows 10 and later have these themselves.
 _OF_WINDOWS = re.compile(r"(?i)api-ms-win-|ucrtbase|bcryptprimitives|icu(uc|in)?\.dll")
@@ -47,7 +50,7 @@ def is_wanted(name: str, source: str) -> bool:
         return bool(_QT_PLUGINS.search(place))
     if _OF_WINDOWS.match(PurePath(name).name):
         return False
-    if _UNUSED_QT.search(place) or re.search(r"/(tests|sample_data|datasets/(data|images))/|\.pyi$", place):
+    if _UNUSED_QT.search(place) or _UNUSED.search(place):
         return False
     return bool(_CARRIED.match(Path(source).name)) or not (
         Path(source).is_absolute() and is_system_library(source)

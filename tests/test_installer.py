@@ -1,4 +1,5 @@
 import re
+import sys
 
 import pytest
 
@@ -56,6 +57,7 @@ def test_every_casadi_solver_in_use_is_bundled():
     assert len(used) >= 2 and used <= set(CASADI_PLUGINS)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="these are the libraries of Linux")
 def test_the_build_machines_libraries_stay_behind():
     assert not is_wanted("libreadline.so.8", "/lib/libreadline.so.8")
     assert is_wanted("libxcb-cursor.so.0", "/lib/libxcb-cursor.so.0")

@@ -146,7 +146,7 @@ def test_f1_and_a_finding_open_their_pages(open_window, tmp_path):
     page = user.run()
     assert user.window.help.place() == "jobs/controllers.md#reading-the-result"
     page.verdict.details.linkActivated.emit(re.search(r'href="(\d+)"', page.verdict.details.text())[1])
-    assert manual.place == "findings.md#on_bound" and manual.text.verticalScrollBar().value() > 0
+    assert manual.place == "findings.md#on_bound" and "at the edge of its range" in manual.text.toPlainText()
     user.type(manual.search, "dead time\n")
     assert "Tune a loop from a log" in manual.text.toPlainText()
     for link in ("/jobs/loop.md", "../pid.md#rules", "https://example.invalid/"):

@@ -78,7 +78,9 @@ def judge_loop(loop: Loop, values: Array, measured: Array, error: float) -> list
         findings.append(
             concern(f"'{loop.signal}' does not follow its measurement, so '{loop.adjust}' cannot be trusted.")
         )
-    elif error > max(_TIMES_THE_NOISE * _noise(measured), _OF_THE_SPREAD * np.nanstd(measured)):
+    elif not findings and error > max(
+        _TIMES_THE_NOISE * _noise(measured), _OF_THE_SPREAD * np.nanstd(measured)
+    ):
         findings.append(
             LAGS(f"'{loop.signal}' stays {error:.3g} from its measurement, far more than its noise.")
         )

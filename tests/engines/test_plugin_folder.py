@@ -43,6 +43,11 @@ def test_nothing_runs_until_it_is_trusted_as_it_is_and_a_broken_one_stops_nothin
         file.write("# changed\n")
     with pytest.raises(tunewright.CaseError, match="has not been trusted"):
         tunewright.run(case)
+    text = (folder / "random_search.py").read_text()
+    (folder / "random_search.py").write_text(text.replace("costs = []", "costs = 1 / 0"))
+    main(["engines", "--trust"])
+    with pytest.raises(tunewright.RunError, match=r"random_search\.py, line \d+: ZeroDivisionError"):
+        tunewright.run(case)
 
 
 def test_the_window_asks_once(folder, tmp_path, open_window):

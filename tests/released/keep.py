@@ -1,6 +1,7 @@
 """Write this release's fixtures: python -m tests.released.keep. The cases are the first release's, and those in MORE."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys

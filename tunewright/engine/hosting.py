@@ -17,6 +17,7 @@ from tunewright.engine.display import Display
 from tunewright.engine.live_weights import LiveWeights
 from tunewright.engine.logbook import settings_text
 from tunewright.engine.plant_access import PlantAccess
+from tunewright.engine.plugins import blaming_plugins
 from tunewright.engine.results import Result
 from tunewright.engine.summing_up import conclusion_of
 from tunewright.engine.trials import BudgetSpent, Trials
@@ -113,7 +114,8 @@ class HostingContext(Context):
                 self._trials.take_in([proposed for proposed, _ in self.trials_made], self.seed)
             if (limit := getattr(settings, "robustness", None)) and isinstance(settings, SearchSettings):
                 self.hold_robustness(limit)
-            return engine.run(self.case, settings, self)
+            with blaming_plugins():
+                return engine.run(self.case, settings, self)
         except BudgetSpent:
             return self.result(self.budget_spent())
         except Cancelled:

@@ -5,14 +5,16 @@ import importlib.util
 import json
 import os
 import sys
-from contextlib import suppress
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from platformdirs import user_data_path
 
 from tunewright.base.cancelling import CancelFlag
-from tunewright.base.errors import RunError
+from tunewright.base.errors import CaseError, RunError
 from tunewright.base.writing import write_text
 from tunewright.engine.contract import Engine
 
@@ -73,7 +75,9 @@ class Plugin(NamedTuple):
         try:
             worker.call("check")
         except RunError as error:
-            return str(error)
+            cause, *printed = str(error).splitlines() or [""]
+            places = [line.strip() for line in printed if self.path.name in line]
+            return " ".join([cause, *places[-1:]])
         finally:
             worker.close()
         return TRUSTED
@@ -129,3 +133,30 @@ def plugins() -> list[Plugin]:
             if path.suffix == ".py" or (path / "__init__.py").is_file()
         ]
     return []
+
+
+@contextmanager
+def blaming_plugins() -> Iterator[None]:
+    """A slip in a plug-in's code becomes a RunError that names its file and line."""
+    try:
+        yield
+    except (
+        ArithmeticError,
+        AttributeError,
+        LookupError,
+        NameError,
+        TypeError,
+        ValueError,
+        ImportError,
+        SystemExit,
+    ) as error:
+        own = [
+            frame
+            for frame in traceback.extract_tb(error.__traceback__)
+            if Path(frame.filename).is_relative_to(plugins_folder())
+        ]
+        if not own or isinstance(error, CaseError):
+            raise
+        raise RunError(
+            f"The plug-in failed in {own[-1].filename}, line {own[-1].lineno}: {type(error).__name__}: {error}"
+        ) from error

@@ -14,7 +14,10 @@ from widgets.common.basics import button, column, row
 from widgets.common.theme import colours
 
 CONTENTS = "index.md"
-_WIDEST_PICTURE, _EXCERPT = 820, 160  # pixels; characters
+_MARGINS, _EXCERPT = 90, 160  # pixels; characters
+_FINDING = """<h1>About this {severity}</h1><h2>What it means</h2><p>{meaning}</p><h2>What to do</h2><p>{remedy}</p>
+<p>Its code is <code>{code}</code>. <a href="findings.md">Verdicts and findings</a> says how it follows the numbers.</p>"""
+_FILLERS = frozenset(["a", "an", "the", "how", "do", "i", "to", "what", "is", "of", "my"])
 
 
 def anchor_of(heading: str) -> str:
@@ -39,17 +42,26 @@ def page_html(path: Path) -> str:
 
 def found_html(words: str) -> str:
     """The sections that hold all these words, those with one in their heading first."""
-    wanted, found = words.casefold().split(), []
+    wanted, found = (
+        [word for word in re.findall(r"\w+", words.casefold()) if word not in _FILLERS] or [words],
+        [],
+    )
     for path in sorted(resources.MANUAL.rglob("*.md")):
         _, *parts = re.split(r"(?m)^#+ (.*)$", re.sub(r"(?s)```.*?```", "", path.read_text(encoding="utf-8")))
         for heading, body in zip(parts[::2], parts[1::2], strict=True):
-            if all(word in f"{heading} {body}".casefold() for word in wanted):
+            if all(word in re.sub(r"[ -]", "", f"{parts[0]} {heading} {body}".casefold()) for word in wanted):
                 link = f"/{path.relative_to(resources.MANUAL).as_posix()}#{anchor_of(heading)}"
                 at = max(body.casefold().find(wanted[0]) - _EXCERPT // 3, 0)
                 excerpt = re.sub(r"\]\([^)]*\)|[|`*\[]|--+", " ", body[at : at + _EXCERPT])
                 title = " › ".join(dict.fromkeys([parts[0], heading])).replace("`", "")
                 entry = f'<p><a href="{html.escape(link)}">{html.escape(title)}</a><br>…{html.escape(excerpt)}…</p>'
-                found.append((wanted[0] not in heading.casefold(), path.parent.name != "jobs", entry))
+                found.append(
+                    (
+                        -sum(word in f"{parts[0]} {heading}".casefold() for word in wanted),
+                        path.parent.name != "jobs",
+                        entry,
+                    )
+                )
     entries = "".join(entry for *_, entry in sorted(found, key=lambda each: each[:2]))
     return f"<h1>Search</h1>{entries or '<p>Nothing was found. Try fewer words.</p>'}"
 
@@ -60,6 +72,7 @@ class ManualWindow(QWidget):
     def __init__(self, parent: QWidget) -> None:
         super().__init__(parent, Qt.WindowType.Window, windowTitle="Tunewright manual")
         self._places: list[str] = []
+        self._heights: list[int] = []  # how far each earlier page was scrolled
         self.text, self.search = QTextBrowser(openLinks=False), QLineEdit(placeholderText="Search the manual")
         self.text.anchorClicked.connect(self._follow)
         self.text.document().setDocumentMargin(18)
@@ -79,6 +92,7 @@ class ManualWindow(QWidget):
         return self._places[-1]
 
     def show_place(self, place: str) -> None:
+        self._heights += [self.text.verticalScrollBar().value()] * bool(self._places)
         self._places.append(place)
         self.back.setEnabled(len(self._places) > 1)
         page, _, anchor = place.partition("#")
@@ -86,19 +100,28 @@ class ManualWindow(QWidget):
             f"a {{ color: {colours().accent}; }} p, li {{ line-height: 125%; }} pre, th {{ background: {colours().window}; }}"
             f"table {{ border-collapse: collapse; border-color: {colours().line}; }} th {{ text-align: left; }} h2 {{ margin-top: 22px; }}"
         )
-        self.text.setHtml(
-            found_html(place[1:]) if place[0] == "?" else self._with_pictures(resources.MANUAL / page)
-        )
+        self.text.setHtml(self._html(page, anchor))
         self.show()
         self.raise_()
         self.text.scrollToAnchor(anchor)
+
+    def _html(self, page: str, anchor: str) -> str:
+        if page[0] == "?":
+            return found_html(page[1:])
+        text = self._with_pictures(resources.MANUAL / page)
+        if page == "findings.md" and (
+            cells := re.search(rf'<code><a name="{re.escape(anchor)}">(.*?)</tr>', text, re.S)
+        ):
+            severity, meaning, remedy = re.findall(r"<td>(.*?)</td>", cells[1], re.S)[:3]
+            return _FINDING.format(severity=severity, meaning=meaning, remedy=remedy, code=anchor)
+        return text
 
     def _with_pictures(self, path: Path) -> str:
         """Qt would scale them roughly."""
         text, scale = page_html(path), self.devicePixelRatioF()
         for name in re.findall(r'<img src="([^"]+)"', text):
             picture = QImage(str(path.parent / name))
-            width = min(picture.width(), _WIDEST_PICTURE)
+            width = min(picture.width(), self.width() - _MARGINS)
             picture = picture.scaledToWidth(round(width * scale), Qt.TransformationMode.SmoothTransformation)
             self.text.document().addResource(QTextDocument.ResourceType.ImageResource, QUrl(name), picture)
             text = text.replace(
@@ -117,7 +140,10 @@ class ManualWindow(QWidget):
 
     def _go_back(self) -> None:
         self._places.pop()
+        height = self._heights.pop()
         self.show_place(self._places.pop())
+        del self._heights[len(self._places) - 1 :]
+        self.text.verticalScrollBar().setValue(height)
 
 
 def show_manual(near: QWidget, place: str) -> None:

@@ -146,3 +146,16 @@ def test_a_loop_is_switched_to_automatic_while_a_paced_run_goes_on(open_window, 
     user.until(lambda: getattr(user.page, "run", None))
     room = user.page.run.result.signals["room"]
     assert (room[:20] == 20).all() and np.ptp(room[-60:]) > 5
+
+
+def test_a_load_that_makes_up_for_a_changed_gain_is_a_caution(tmp_path):
+    valve, y, rng = np.repeat([0.0, 4, -3, 2, -4, 3] * 4, 60), [0.0], np.random.default_rng(0)
+    for k, u in enumerate(valve[:-1]):
+        y.append(y[-1] + (1 - np.exp(-1 / 12)) * ((1.8 if k < 600 else 2.9) * u - y[-1]))
+    log = {"time": np.arange(len(y)), "u": valve, "y": y + rng.normal(0, 0.1, len(y))}
+    loops = [{"adjust": "load", "signal": "y", "reference": {"data": "log", "column": "y"}}]
+    keys = {"log": log, "inputs": {"u": 0.0, "load": 0.0}, "engine": {"name": "tracking", "loops": loops}}
+    result = tunewright.run(
+        write_case(tmp_path, "y = tf(u + delay(load, 4), [1.8], [12, 1])", [REPLAY], **keys)
+    )
+    assert codes(result) == ["tracking_lags"]
