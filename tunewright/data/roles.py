@@ -113,12 +113,9 @@ class Roles:
 
     def _name_column(self, value: int, is_called_value: bool) -> list[int]:
         """A name is better than an id, and a word better than a number."""
-        named = {i: found for i in self.values if i != value and (found := _TAG.match(self.fields[i].name))}
-        texts = [
-            i
-            for i in self.values
-            if self.fields[i].kind == "text" and i < value and not UNITS.match(self.fields[i].name)
-        ]
+        able = {i: each for i in self.values if i != value and _may_name_tags(each := self.fields[i])}
+        named = {i: found for i, each in able.items() if (found := _TAG.match(each.name))}
+        texts = [i for i, each in able.items() if each.kind == "text" and i < value]
         if named:
             best = min(named, key=lambda i: (self.fields[i].kind != "text", bool(named[i]["id"]), i))
             names = [i for i in texts if re.search(r"(?i)name$", self.fields[i].name)]
@@ -190,6 +187,9 @@ class Roles:
         each = self.fields[i]
         if not _QUALITY.search(each.name) and each.unit.casefold() != "quality":
             is_plain = {cell.casefold() for cell in each.cells} - {"bad", "uncertain"} == {"good"}
+            is_plain = is_plain and any(
+                _VALUE.match(other.name) for other in self.fields
+            )  # a lone value, which it must be about
             return is_plain or (not self.header.names and looks_like_quality(each.cells))
         if looks_like_quality(each.cells) or (
             each.kind == "text" and "qual" in each.name.casefold() and self._owner(i) is not None
@@ -207,3 +207,8 @@ class Roles:
 
 def _may_hold_values(column: FileColumn) -> bool:
     return column.kind in ("number", "text") or (column.kind == "empty" and bool(column.header))
+
+
+def _may_name_tags(column: FileColumn) -> bool:
+    is_a_remark = UNITS.match(column.name) or re.search(r"(?i)flags?$|comment|remark", column.name)
+    return not is_a_remark and (column.kind == "text" or all(map(str.isdecimal, column.cells)))

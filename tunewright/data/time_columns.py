@@ -24,12 +24,12 @@ _FEW = 10  # rows, of which no habit can be told
 _PARTS = {
     "year": "year|yr|yyyy|yy|jahr|vuosi|année|año|年",
     "month": "month|mon|mo|monat|kk|mois|mes|月",
-    "day": "day|dy|dd|tag|pv|jour|día|dia|日",
+    "day": "day|dy|dd|tag|jour|día|dia|日",
     "day_of_year": r"doy|day\W?of\W?(the\W?)?year|julian\W?day|jday",
-    "hour": "hour|hr|hh|h|stunde|heure|hora|時",
+    "hour": "hour|hr|hh|stunde|heure|hora|時",
     "minute": "minute|min|mn|mi|分",
-    "second": "second|sec|ss|s|sekunde|秒",
-    "millisecond": "ms|msecs?|millis|millitm|milliseconds?|ms[_ ]?time",
+    "second": "seconds?|secs?|sekunde|秒",
+    "millisecond": "(?-i:ms)|msecs?|millis|millitm|milliseconds?|ms[_ ]?time",
 }
 _HIGHEST = {
     "year": 2999,
@@ -78,6 +78,23 @@ def _looks_like_time(column: FileColumn) -> bool:
     return column.kind == "text" and sum(bool(re.search(pattern, cell)) for cell in {*column.cells}) > max(
         1, len({*column.cells}) / 2
     )
+
+
+def _digits_form(column: FileColumn) -> str:
+    """'hhmm' or 'hhmmss', for a clock with nothing between its parts."""
+    is_named = TIME_WORD.search(column.name) or re.fullmatch(
+        r"(?i)hhmm(ss)?|h(ou)?r\W?m(i)?n|(?-i:[A-Z]{1,2}[SD]T|UTC|CET)", column.name
+    )
+    is_padded = not column.header and {*map(len, column.cells)} in ({4}, {6})
+    is_clock = all(re.fullmatch(r"[0-9]{1,6}", cell) and int(cell) % 100 < 60 for cell in column.cells)
+    if (
+        (is_named or is_padded)
+        and is_clock
+        and not column.unit.isalpha()
+        and max(_numbers(column.cells), default=0) > _HIGHEST["hour"]
+    ):
+        return "hhmmss" if max(map(len, column.cells)) > 4 else "hhmm"
+    return ""
 
 
 def unreadable(name: str, cell: str, line: int | None = None) -> CaseError:
@@ -130,26 +147,18 @@ class TimeColumns:
                     return {part: i}
         return {}
 
-    def _clock_for(self, last: int) -> TimeParts:
-        """The time of day that goes with a date, which ends in this column."""
+    def _clock_for(self, date: TimeParts) -> TimeParts:
+        """The time of day that goes with a date. Plain numbers are one only if rows share their date."""
+        last = max(date.values())
         clocks = self._of_kind("clock")
         if near := [i for i in (last + 1, last - 1) if i in clocks] or (
             clocks if len(self._of_kind("date")) < 2 else []
         ):
             return {"clock": near[0]}
-        if last + 1 < len(self.fields) and (after := self.fields[last + 1]).kind == "number":
-            is_named = TIME_WORD.search(after.name) or re.fullmatch(
-                r"(?i)hhmm(ss)?|h(ou)?r\W?m(i)?n|(?-i:[A-Z]{2,3}T|UTC)", after.name
-            )
-            is_padded = not after.header and {*map(len, after.cells)} in ({4}, {6})
-            is_clock = all(re.fullmatch(r"\d{1,6}", cell) and int(cell) % 100 < 60 for cell in after.cells)
-            if (
-                (is_named or is_padded)
-                and is_clock
-                and not after.unit.isalpha()
-                and max(_numbers(after.cells)) > 24
-            ):
-                return {"hhmmss" if max(map(len, after.cells)) > 4 else "hhmm": last + 1}
+        if self._distinct(date) == len(self.fields[last].cells):
+            return {}
+        if form := last + 1 < len(self.fields) and _digits_form(self.fields[last + 1]):
+            return {form: last + 1}
         hour = self._part("hour", range(last - 1, last + 3))
         minute = hour and self._part("minute", range(hour["hour"] + 1, hour["hour"] + 2))
         return (
@@ -159,7 +168,7 @@ class TimeColumns:
         )
 
     def _whole(self, parts: TimeParts, lacks_clock: bool) -> TimeParts:
-        parts = parts | (self._clock_for(max(parts.values())) if lacks_clock else {})
+        parts = parts | (self._clock_for(parts) if lacks_clock else {})
         last = max(parts.values())
         has_fraction = any(
             re.search(r":\d\d[.,;]\d", cell) for i in parts.values() for cell in self.fields[i].cells[:20]

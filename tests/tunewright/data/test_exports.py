@@ -338,3 +338,11 @@ def test_a_stopwatch_and_numbers_in_changing_units_are_cautions(tmp_path):
     )
     data = read(tmp_path, "Time,A\n" + rows("{k},{a} W") + rows("1{k},{a} W") + rows("2{k},1.{k} kW"))
     assert [each.code for each in data.findings] == ["numbers_unread"]
+
+
+@pytest.mark.parametrize("name", ["S", "SS", "MS", "h", "OUT", "field"])
+@pytest.mark.parametrize("form", ["2026-03-1{k}", "2026-03-17 08:0{k}"])
+def test_a_measurement_is_not_taken_for_a_part_of_the_time_or_a_tags_name(tmp_path, name, form):
+    cell = {"OUT": "3{k}", "field": "{a}"}.get(name, "{k}")
+    data = read(tmp_path, f"Time,{name},Value\n" + rows(f"{form},{cell},{{a}}"))
+    assert list(data.tags) == [name, "Value"] and data.end in (300, 5 * 86400)
