@@ -25,13 +25,15 @@ come with exceptions that put no conditions on the programs that use them.
 
 def licence_of(package: Distribution) -> str:
     facts = package.metadata
-    classifiers = [
-        line.rpartition(":: ")[2] for line in facts.get_all("Classifier", []) if "License ::" in line
-    ]
+    listed = (line.rpartition(":: ")[2] for line in facts.get_all("Classifier", []) if "License ::" in line)
+    classifiers = [name for name in listed if name != "OSI Approved"]  # which names no licence
     return (
         facts.get("License-Expression")
         or " OR ".join(classifiers)
         or (facts.get("License") or "").partition("\n")[0]
+        or next(
+            (line for text in _texts(package) for line in text.splitlines()[:10] if _FREE.search(line)), ""
+        )
     )
 
 
