@@ -19,7 +19,7 @@ def seconds_each(path: Path, workers: int, count: int) -> float:
     case, sets = tunewright.load(path), [{"K": 2.0, "T": 3.0}] * count
     with (
         RunStore.begin(Path(tempfile.mkdtemp(dir=path.parent)), case, 0, 1) as store,
-        closing(Context(case, workers=workers, store=store)) as context,
+        closing(Context(case, workers=workers, journal=store)) as context,
     ):
         context.evaluate(sets[:4])
         return seconds(lambda: context.evaluate(sets), 3) / count

@@ -119,7 +119,10 @@ def _use(home: Path) -> None:
 
 
 def package() -> None:
+    # Python's own libraries must be found while it is frozen, and must not be once it is installed.
+    os.environ["WINEPATH"] = windows_path(PYTHON.parent / "Library/bin")
     wine(PYTHON, "-m", "installer", "--frozen-only")
+    del os.environ["WINEPATH"]
     setup, home = build_setup(CHECKOUT / "dist/tunewright"), DRIVE / "Ohjelmat 程序" / "Tunewright"
     print(f"{Path(shutil.copy(setup, DIST)).name}: {setup.stat().st_size / 1e6:.0f} MB")
     fresh_examples()
