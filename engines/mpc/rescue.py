@@ -1,14 +1,12 @@
 """Solve a step that the SQP could not: SLSQP on the nonlinear problem, from several starts."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
+from engines.mpc.problem import Problem
 from tunewright.kit.contract import Array
-
-if TYPE_CHECKING:
-    from engines.mpc.planner import Planner
 
 _INSIDE = 0.01  # of a span; a start keeps off the bounds, where a slope is often zero or infinite
 _LEVELS = (0.5, _INSIDE, 1 - _INSIDE)  # of each input's range; the other starts head for these
@@ -16,15 +14,13 @@ _OPTIONS = {"maxiter": 40, "ftol": 1e-8}  # the slopes are differences, and allo
 _MOST_SEARCHES = 5  # from one start; each is scaled afresh where the last one ended
 _NO_GAIN = 1e-4  # of the cost
 _MOST_EXCESS = 1e-6  # over a hard limit, as a share of the signal's size
-_UNDEFINED = (
-    1e10  # a scaled cost worse than any true one, so the search turns back from a model that diverges
-)
+_UNDEFINED = 1e10  # worse than any true scaled cost, so the search turns back where the model diverges
 _TINY = 1e-12  # the scale of what is zero
 _CONVERGED, _NO_DESCENT = 0, 8  # SLSQP's statuses; it ends with the second when round-off hides the rest
 
 
 class _Point(NamedTuple):
-    """What `Planner.linearise` gives."""
+    """What `Problem.linearise` gives."""
 
     residuals: Array
     jacobian: Array
@@ -35,14 +31,10 @@ class _Point(NamedTuple):
 class Rescue:
     """One step's problem. `x` is plan / spans, flat."""
 
-    def __init__(self, planner: "Planner", last: Array, references: Array) -> None:
-        self.planner, self.objective, self.last, self.references = (
-            planner,
-            planner.objective,
-            last,
-            references,
-        )
-        self.lower, self.upper = planner.lower / planner.spans, planner.upper / planner.spans
+    def __init__(self, problem: Problem, last: Array, references: Array) -> None:
+        self.problem, self.objective = problem, problem.objective
+        self.last, self.references = last, references
+        self.lower, self.upper = problem.lower / problem.spans, problem.upper / problem.spans
         self._latest: tuple[bytes, _Point | None] = b"", None
 
     def best_plan(self) -> Array | None:
@@ -60,16 +52,16 @@ class Rescue:
         return list({x.tobytes(): x for x in starts}.values())
 
     def plan_of(self, x: Array) -> Array:
-        return np.asarray(x * self.planner.spans).reshape(self.objective.moves, -1)
+        return np.asarray(x * self.problem.spans).reshape(self.objective.moves, -1)
 
     def allowed(self, x: Array) -> Array:
-        return np.asarray(self.planner.feasible(self.plan_of(x), self.last).ravel() / self.planner.spans)
+        return np.asarray(self.problem.feasible(self.plan_of(x), self.last).ravel() / self.problem.spans)
 
     def at(self, x: Array) -> _Point | None:
         """None where the prediction diverges or is undefined."""
         if x.tobytes() != self._latest[0]:
             plan = self.plan_of(np.clip(x, self.lower, self.upper))
-            point = _Point(*self.planner.linearise(plan, self.last, self.references))
+            point = _Point(*self.problem.linearise(plan, self.last, self.references))
             self._latest = x.tobytes(), point if all(np.isfinite(np.sum(each**2)) for each in point) else None
         return self._latest[1]
 
@@ -78,13 +70,13 @@ class Rescue:
         o = self.objective
         if o.is_hard.any():
             sizes = np.abs(point.limited).reshape(o.horizon, -1).max(axis=0)
-            if (self.planner.excesses(point.limited) > _MOST_EXCESS * sizes + _TINY)[o.is_hard].any():
+            if (self.problem.excesses(point.limited) > _MOST_EXCESS * sizes + _TINY)[o.is_hard].any():
                 return np.inf
-        return self.planner.cost(point.residuals, point.limited)
+        return self.problem.cost(point.residuals, point.limited)
 
     def within(self, start: Array) -> Array:
         """The plan nearby that passes the limits least, whatever it costs. SLSQP can lose its way from outside."""
-        p, o = self.planner, self.objective
+        p, o = self.problem, self.objective
         if (first := self.at(start)) is None or not len(o.floors):
             return start
 
@@ -140,7 +132,7 @@ class Rescue:
 
     def search(self, start: Array, first: _Point) -> tuple[Array, int]:
         """One run of SLSQP, over `x` and a slack for each soft limit, scaled by how things stand at the start."""
-        p, o, n = self.planner, self.objective, len(start)
+        p, o, n = self.problem, self.objective, len(start)
         is_soft, count = ~o.is_hard, len(o.floors)
         excess = p.excesses(first.limited) if count else np.zeros(0)
         units = np.abs(first.slopes).reshape(o.horizon, count, n).max(axis=(0, 2))
