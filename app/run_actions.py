@@ -196,7 +196,7 @@ class RunActions(QObject):
             job is self.job
             and not job.is_shown
             and (job.busy_seconds > 1 or job.activity != "running")
-            and (job.charts or job.steering.question)
+            and (job.charts or job.steering.question or job.steering.tags)
         ):
             job.is_shown = True  # a run that lasts gets its own page, once
             if not self.window.is_typing():

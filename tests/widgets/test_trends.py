@@ -5,6 +5,7 @@ from tools.driver import pump
 from tunewright.base.charts import Chart, Series
 from tunewright.reporting.thinning import Thinner
 from widgets.common.basics import parse_number
+from widgets.common.trends.pane import Pane
 from widgets.common.trends.view import TrendView
 
 
@@ -65,3 +66,17 @@ def test_numbers_as_people_type_them(text, number):
 def test_what_is_no_number_is_refused(text):
     with pytest.raises(ValueError, match="not a number"):
         parse_number(text)
+
+
+def test_a_long_legend_takes_a_second_line_and_the_cursor_leaves_it_so(home, qtbot):
+    qtbot.addWidget(pane := Pane())
+    series = [Series(f"a signal with a long name {i}", [0, 1], [0, 12345.6]) for i in range(3)]
+    pane.show_chart(Chart("level", series), (0, 1), True, True)
+    pane.show()
+    heights = []
+    for width in (1500, 450, 1500):
+        pane.resize(width, 300)
+        pane.read_out(1)
+        pump()
+        heights.append(pane.heading.height())
+    assert heights[1] > 1.8 * heights[0] and heights[2] == heights[0]

@@ -66,6 +66,7 @@ class Context:
         self._steering, self._listener, self._journal = steering or Steering(), listener, journal
         self._asker = Asker(case, self._steering, journal, self._emit)
         access = Access(self._steering.cancel, workers, log=self.log, alarm=self._steering.raise_alarm)
+        access.show_tags = self._steering.show_tags
         self._plant = PlantAccess(case, access, self.ask, self.warn, self.folder)
         self._trials = Trials(case, budget, self._plant.evaluator, journal, self._counted)
         self._display = Display(case, self._emit)

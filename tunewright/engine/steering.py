@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from tunewright.base.cancelling import CancelFlag
+from tunewright.base.charts import Table
 from tunewright.base.errors import Cancelled
 from tunewright.base.questions import Question
 
@@ -18,6 +19,7 @@ class Steering:
         self.switches: dict[str, bool] = {}  # an engine's own, which the user can flip while it runs
         self.question: Question | None = None
         self.alarm = ""  # what is wrong with a live plant or server now
+        self.tags: Table | None = None  # a live plant's, as they stand now
         self.is_attended = False  # someone is there to answer questions
         self._answer: dict[str, Any] | None = None
         self._changed = threading.Condition()
@@ -53,6 +55,9 @@ class Steering:
 
     def raise_alarm(self, text: str) -> None:
         self.alarm = text
+
+    def show_tags(self, table: Table) -> None:
+        self.tags = table
 
     def set_weights(self, weights: Mapping[str, float]) -> None:
         self.weights = self.weights | dict(weights)

@@ -32,6 +32,7 @@ class Access:
     # What is wrong with a live plant now; empty once it is well.
     alarm: Callable[[str], None] = lambda _: None
     ledger: Sequence[Path] = ()  # where a live plant's original values are kept
+    show_tags: Callable[[Table], None] = lambda _: None  # a live plant's, as they stand now
 
 
 class Request(NamedTuple):

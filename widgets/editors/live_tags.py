@@ -11,9 +11,7 @@ from PySide6.QtGui import QHideEvent
 from PySide6.QtWidgets import QWidget
 
 from tunewright.base.cancelling import CancelFlag
-from tunewright.base.charts import Table
-from tunewright.base.units import duration_text
-from tunewright.plants.opcua.quality import Reading, stale_seconds
+from tunewright.plants.opcua.quality import Reading, tags_table
 from widgets.common.background import Background
 from widgets.common.basics import Notice, button, column, label, row
 from widgets.common.tables import TableView
@@ -79,16 +77,7 @@ class LiveTags(QWidget):
             self.trouble.say(
                 "" if state == "Running" else f"The server is {state.lower()}: these values cannot be used."
             )
-            rows = [
-                [
-                    name,
-                    each.value if each.quality == "good" else None,
-                    _quality(each),
-                    duration_text(max(each.age, 0)) + " ago" if each.stamp else "",
-                ]
-                for name, each in readings.items()
-            ]
-            self.view.show_table(Table("", ["Tag", "Value", "Quality", "Stamped"], rows))
+            self.view.show_table(tags_table(readings))
             self.view.show()
 
 
@@ -98,11 +87,3 @@ class _Watcher(Background):
     @property
     def is_busy(self) -> bool:
         return False
-
-
-def _quality(reading: Reading) -> str:
-    return (
-        "good, but old"
-        if reading.quality == "good" and reading.age > stale_seconds(None, 0)
-        else reading.quality
-    )

@@ -25,14 +25,16 @@ _MOST_SLIDERS = 12  # shown unasked; building many beside a busy worker stalls t
 
 
 class LivePage(Page):
-    """Weights to move, the engine's own switches, and its questions."""
+    """The engine's questions and switches, a live plant's tags, and weights to move."""
 
     def build(self) -> None:
         self.steering = Steering()
         self.question: Question | None = None
         self._switches: Any = None
         self.asking, self.switching, self.weighting = column(), column(), column()
-        parts = column(self.asking, self.switching, self.weighting)
+        self.tags = TableView()
+        self.plant = panel(label("The plant now", "heading"), self.tags)
+        parts = column(self.asking, self.switching, self.plant, self.weighting)
         parts.addStretch(1)
         self.body.addWidget(scrolling(panel(parts)))
 
@@ -57,6 +59,9 @@ class LivePage(Page):
             self.weighting.addWidget(widget)
 
     def refresh(self) -> None:
+        self.plant.setVisible(self.steering.tags is not None)
+        if self.steering.tags and self.steering.tags is not self.tags.cells.table:
+            self.tags.show_table(self.steering.tags)
         if self.steering.question is not self.question:
             self.question = self.steering.question
             empty(self.asking)

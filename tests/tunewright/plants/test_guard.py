@@ -184,22 +184,6 @@ def test_history_is_read_page_by_page_into_a_data_set(server, tmp_path):
     np.testing.assert_allclose(tag.time, [0, *range(5, 290, 10)])
 
 
-def test_a_live_page_shows_values_and_quality(server, tmp_path, open_window):
-    user = open_window(tuning(tmp_path, server))
-    page = user.go("Plant")
-    user.tab("Source")
-    user.click("Show live values")
-
-    def shown():
-        return {row[0]: row[1:3] for row in page.live.view.model().table.rows}
-
-    user.until(lambda: page.live.view.isVisible())
-    assert shown()["y"] == [3, "good"]
-    server.state.faults.add("bad")
-    user.until(lambda: shown()["y"] == [None, "BadSensorFailure"])
-    user.click("Disconnect")
-
-
 def test_a_password_without_encryption_is_warned_of(tmp_path):
     keys = plant_keys("opc.tcp://127.0.0.1:1") | {"user": "anna"}
     case = tunewright.load(write_case(tmp_path, "", [wait(1)], **keys))

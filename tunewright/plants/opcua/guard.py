@@ -21,7 +21,7 @@ from tunewright.case.schema import Plant
 from tunewright.plants.interface import Access
 from tunewright.plants.opcua.ledger import Change, read_changes, write_changes
 from tunewright.plants.opcua.link import RUNNING, Link, Refused
-from tunewright.plants.opcua.quality import Reading, fault_of, stale_seconds
+from tunewright.plants.opcua.quality import Reading, fault_of, stale_seconds, tags_table
 from tunewright.plants.opcua.values import Writable
 
 RESTORE_SECONDS = 60.0  # for which a server that is away is waited for, to put values back
@@ -94,6 +94,7 @@ class Guard:
     def look(self) -> dict[str, Reading] | None:
         """The outputs, or None while nothing may move. Raises RunError if the run must stop."""
         state, readings = self.link.read([*self.tags, *self.plant.outputs])
+        self.access.show_tags(tags_table(readings, self.originals))
         for name in (name for name in self.tags if not math.isnan(readings[name].value)):
             if not self._is_ours(name, readings[name].value):
                 self._stop_for(name, readings[name].value)

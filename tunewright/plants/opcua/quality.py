@@ -1,9 +1,11 @@
 """A tag's value as a server gives it, and when that cannot be used."""
 
 import math
+from collections.abc import Mapping
 from datetime import datetime
 from typing import NamedTuple
 
+from tunewright.base.charts import Table
 from tunewright.base.units import duration_text
 
 # Whichever is longer; a steady value is stamped only when it changes.
@@ -33,3 +35,19 @@ def fault_of(name: str, reading: Reading, oldest: float) -> str:
         if reading.age > oldest
         else ""
     )
+
+
+def tags_table(readings: Mapping[str, Reading], originals: Mapping[str, float] | None = None) -> Table:
+    """With the `originals` of a run that writes."""
+    columns = ["Tag", "Value", *["Before the run"] * (originals is not None), "Quality", "Stamped"]
+    rows = [
+        [
+            name,
+            each.value if each.quality == "good" else None,
+            *([] if originals is None else [originals.get(name)]),
+            each.quality + ", but old" * (each.quality == "good" and each.age > _STALE_SECONDS),
+            duration_text(max(each.age, 0)) + " ago" if each.stamp else "",
+        ]
+        for name, each in readings.items()
+    ]
+    return Table("", columns, rows)

@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 import PySide6  # noqa: F401  # before pyqtgraph, which takes whichever Qt is loaded
 from PySide6.QtCore import QEvent, QPointF, Qt, Signal
-from PySide6.QtGui import QPainter
+from PySide6.QtGui import QPainter, QResizeEvent
 from PySide6.QtWidgets import QLabel, QSizePolicy, QWidget
 
 from tunewright.base.arrays import Array
@@ -23,6 +23,7 @@ _LEVEL = 1e-9  # a range below this share of the level is a constant
 
 _DASHES = {"predicted": Qt.PenStyle.DashLine, "limit": Qt.PenStyle.DotLine}
 _AXIS_WIDTH = 62
+_LEGEND_LINES, _ONE_LINE = 2, 100_000  # the second is a width that holds any legend
 _GRIP = 6  # pixels from a border within which the pointer has it
 
 
@@ -88,7 +89,9 @@ class Pane(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.chart = Chart("", [])
-        self.heading = QLabel(textFormat=Qt.TextFormat.RichText, indent=8)
+        self.heading = QLabel(textFormat=Qt.TextFormat.RichText, wordWrap=True)
+        self.heading.setAlignment(Qt.AlignmentFlag.AlignTop)
+        self.heading.setContentsMargins(8, 0, 0, 0)
         self.heading.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.plot = pg.PlotWidget(enableMenu=False, axisItems={"left": _Axis("left")})
         self.plot.setMinimumHeight(66)
@@ -246,7 +249,18 @@ class Pane(QWidget):
         bottom.setStyle(showValues=has_x_axis)
         bottom.setTicks([list(enumerate(chart.x_ticks))] if chart.x_ticks else None)
         self.set_span(*span)
+        self._fit_heading()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        if event.size().width() != event.oldSize().width():
+            self._fit_heading()
+
+    def _fit_heading(self) -> None:
+        """To the legend without its values, or the plot would jump as the pointer moves."""
         self.read_out(np.nan)
+        self.heading.setMinimumHeight(0)
+        most = _LEGEND_LINES * self.heading.heightForWidth(_ONE_LINE)
+        self.heading.setFixedHeight(min(self.heading.heightForWidth(self.width()), most))
 
     def _item(self, series: Series) -> Any:
         makers = {
@@ -323,10 +337,10 @@ class Pane(QWidget):
             )
             if name or value:
                 mark = {"points": "•", "band": "▒"}.get(series.style, "┅" if series.role in _DASHES else "━")
-                parts.append(f'<span style="color:{colour}">{mark}</span> {name} {value}')
+                parts.append(f'<nobr><span style="color:{colour}">{mark}</span> {name} {value}</nobr>')
         if not np.isnan(x):
             self._cursor.setPos(x)
-        self.heading.setText("&nbsp; &nbsp;".join(parts))
+        self.heading.setText("&nbsp;&nbsp; ".join(parts))
 
 
 def _y_range(extents: list[tuple[float, float, bool]]) -> tuple[float, float]:
