@@ -2,9 +2,8 @@
 
 With a case, it prints that case's comparison of the methods, at the relaxation gain K if one is given. `methods`
 compares them on random reactors. `logbook` runs manual trials with slips that are corrected later. With nothing,
-it runs the default method on the
-Williams-Otto reactor from random starts, and judges it by a steady state that is solved here.
-It does likewise on random reactors whose optimum lies on a narrow ridge.
+it runs the default method on the Williams-Otto reactor from random starts, and judges it by a steady state that is
+solved here. It does likewise on random reactors whose optimum lies on a narrow ridge.
 """
 
 import sys
