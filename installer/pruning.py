@@ -11,16 +11,6 @@ EXCLUDED_MODULES = """
     PySide6.QtNetwork PySide6.QtQml PySide6.QtQuick PySide6.QtUiTools PySide6.QtSql PySide6.QtDBus
 """.split()  # noqa: SIM905
 
-# Loaded by name at run time, so no analysis finds them. What they link to is followed from these.
-CASADI_PLUGINS = (
-    "integrator_cvodes",
-    "conic_daqp",
-    "conic_qrqp",
-    "linsol_qr",
-    "linsol_csparse",
-    "linsol_ldl",
-)
-
 _QT_PLUGINS = re.compile(
     r"(platforms/(lib)?q(xcb|offscreen|windows|wayland[\w-]*)|imageformats/(lib)?q(svg|ico)|iconengines/\w+|styles/\w+"
     r"|platforminputcontexts/libcompose\w+|platformthemes/libqxdgdesktopportal|wayland-(shell|decoration)[\w-]+/[\w-]+)\."

@@ -7,7 +7,8 @@ from PyInstaller.utils.hooks import collect_data_files, collect_submodules, copy
 
 ROOT = Path(SPECPATH).parent
 sys.path.insert(0, str(ROOT))
-from installer.pruning import CASADI_PLUGINS, EXCLUDED_MODULES, is_wanted
+from installer.pruning import EXCLUDED_MODULES, is_wanted
+from tunewright.plants.compiled.libraries import CASADI_PLUGINS
 
 own_modules = [
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")

@@ -5,8 +5,9 @@ import pytest
 
 from installer.natives import check_natives
 from installer.notices import is_restricted
-from installer.pruning import CASADI_PLUGINS, is_wanted
+from installer.pruning import is_wanted
 from tests.support import ROOT
+from tunewright.plants.compiled.libraries import CASADI_PLUGINS
 
 SOURCES = {
     path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8")

@@ -26,6 +26,14 @@ def _job(job: Job, folder: Path) -> Comparison:
     return job.read(do(job.write(folder))), job.expected, job.tolerance
 
 
+def _libraries(_: Path) -> Comparison:
+    """A simulation goes on without CVODES, only slower, so no job would show that it is missing."""
+    from tunewright.plants.compiled.libraries import CASADI_PLUGINS, has_plugin, preload_plugins
+
+    preload_plugins()
+    return sum(map(has_plugin, CASADI_PLUGINS)), len(CASADI_PLUGINS), 0
+
+
 def _encodings(folder: Path) -> Comparison:
     from tunewright.data.opening import open_data
     from tunewright.data.source import Source
@@ -91,10 +99,10 @@ def run_checks() -> list[Outcome]:
     checks: dict[str, Callable[[Path], Comparison]] = {
         name: partial(_job, job) for name, job in (SIMULATION_JOBS | ENGINE_JOBS).items()
     }
+    checks |= {"solver libraries": _libraries, "encodings": _encodings}
+    checks |= {"report": _report, "window": _window, "manual": _manual}
     outcomes = []
-    for name, check in (
-        checks | {"encodings": _encodings, "report": _report, "window": _window, "manual": _manual}
-    ).items():
+    for name, check in checks.items():
         with tempfile.TemporaryDirectory(prefix="tunewright-", ignore_cleanup_errors=True) as folder:
             try:
                 found, expected, tolerance = check(Path(folder))

@@ -13,7 +13,10 @@ from tunewright.base.cancelling import CancelFlag
 from tunewright.equations.graph import ARGUMENTS, Graph
 from tunewright.plants.compiled.job import Job, Solution
 from tunewright.plants.compiled.kernel import DIVERGED
+from tunewright.plants.compiled.libraries import preload_plugins
 from tunewright.plants.compiled.mesh import STORED, Reads, build_mesh, cut_points, history_sizes
+
+preload_plugins()
 
 _DIED_AWAY = 1e-60  # CVODES's norms underflow to NaN on a state of about 1e-150
 
