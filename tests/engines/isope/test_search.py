@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from benchmarks.isope import reactor_case, run_case
-from benchmarks.solvers import BROKEN, WORSE, awkward_case, modified_problems
+from benchmarks.solvers.common import BROKEN
+from benchmarks.solvers.isope import WORSE, awkward_case, modified_problems
 from engines.isope.model import NoSteadyState
 from engines.isope.search import least
 

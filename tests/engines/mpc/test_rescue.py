@@ -4,7 +4,8 @@ import sys
 import numpy as np
 import pytest
 
-from benchmarks.solvers import BROKEN, PLANTS, rescues
+from benchmarks.solvers.common import BROKEN
+from benchmarks.solvers.mpc import PLANTS, rescues
 from engines.mpc.planner import Planner
 from tests.engines.mpc.test_loop import codes, loop
 from tests.support import ROOT, step, wait
