@@ -27,11 +27,13 @@ def _job(job: Job, folder: Path) -> Comparison:
 
 
 def _libraries(_: Path) -> Comparison:
-    """A simulation goes on without CVODES, only slower, so no job would show that it is missing."""
-    from tunewright.plants.compiled.libraries import CASADI_PLUGINS, has_plugin, preload_plugins
+    """As the jobs have left them. A simulation goes on without CVODES, so no job would show that it is missing."""
+    import casadi as ca
 
-    preload_plugins()
-    return sum(map(has_plugin, CASADI_PLUGINS)), len(CASADI_PLUGINS), 0
+    from tunewright.plants.compiled.libraries import CASADI_PLUGINS
+
+    found = [getattr(ca, f"has_{kind}")(name) for kind, name in (each.split("_") for each in CASADI_PLUGINS)]
+    return sum(found), len(found), 0
 
 
 def _encodings(folder: Path) -> Comparison:

@@ -24,8 +24,3 @@ def preload_plugins() -> None:
         for name in CASADI_PLUGINS:
             with suppress(OSError):  # CasADi reports it, if it is needed
                 ctypes.CDLL(str(Path(ca.__file__).with_name(f"libcasadi_{name}.dll")))
-
-
-def has_plugin(name: str) -> bool:
-    kind, solver = name.split("_")
-    return bool(getattr(ca, f"has_{kind}")(solver))
