@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from engines.mpc.limits import Limit
+from engines.mpc.offsets import is_stranded
 from engines.mpc.watching import Cycling
-from tunewright.kit.contract import Case, Concern, Finding
+from tunewright.kit.contract import Array, Case, Concern, Finding
 
 FALLBACK_MOVES = Concern(
     "mpc_fallback_moves",
@@ -37,6 +38,12 @@ SEES_NOTHING = Concern(
     "caution",
     "On the Controller page, lengthen the horizon or the sample time to well beyond the dead time. "
     "If the input has no effect where the model starts, enter a number as its move weight.",
+)
+OFFSET = Concern(
+    "mpc_offset",
+    "caution",
+    "See in the trends whether an input stays at its min or max. If at the wrong end, correct the sign of the model's gain. "
+    "Otherwise widen that range or raise the signal's weight on the Controller page, or choose a reference within reach.",
 )
 ROUNDED = Concern("mpc_rounded", "note", "Enter the value that was simulated.")
 
@@ -77,6 +84,18 @@ def judge_cycling(case: Case, cycling: Cycling, sample_time: float) -> list[Find
         CYCLES(
             message
             + " This was measured by running on past the end, with the inputs held." * cycling.is_beyond
+        )
+    ]
+
+
+def judge_offset(case: Case, name: str, values: Array, reference: Array, horizon: int) -> list[Finding]:
+    if not is_stranded(values, reference, horizon):
+        return []
+    unit = f" {case.units.get(name, '')}".rstrip()
+    return [
+        OFFSET(
+            f"'{name}' ends at {values[-1]:.4g}{unit}, far from its reference of {reference[-1]:.4g}{unit}, "
+            "and is not coming closer."
         )
     ]
 

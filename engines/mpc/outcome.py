@@ -6,11 +6,18 @@ import numpy as np
 
 from engines.mpc.drawing import Drawing
 from engines.mpc.episode import Episode
-from engines.mpc.findings import ROUNDED, SEES_NOTHING, judge_cycling, judge_episode, judge_limits
-from engines.mpc.limits import limits_of
+from engines.mpc.findings import (
+    ROUNDED,
+    SEES_NOTHING,
+    judge_cycling,
+    judge_episode,
+    judge_limits,
+    judge_offset,
+)
+from engines.mpc.limits import Limit, limits_of
 from engines.mpc.report import limits_table, weights_table
 from engines.mpc.watching import watch
-from tunewright.kit.contract import Case, Finding
+from tunewright.kit.contract import Array, Case, Finding
 from tunewright.kit.plants import Trace
 
 _MOST_MARKS = 200  # of fallback moves on a trend; the finding counts them all
@@ -32,6 +39,7 @@ def trace_of(case: Case, episode: Episode) -> Trace:
         {name: signals[name] for name in drawing.names}, others, objective.horizon * ratio, carry_on
     )
     findings = judge_cycling(case, cycling, sample_time) + judge_limits(case, limits, sample_time)
+    findings += _judge_offsets(case, episode, signals, limits)
     name = _sequence_name(case, episode)
     where = f" in '{name}'" if name else ""
     tables = [weights_table(settings, objective, f"{ratio * sample_time:g} {case.time_unit}", where)]
@@ -57,6 +65,24 @@ def _sequence_name(case: Case, episode: Episode) -> str:
     """Empty if the case has only one."""
     blocks = episode.request.plan.blocks
     return case.sequences[int(blocks[0].key[1])].name if blocks and len(case.sequences) > 1 else ""
+
+
+def _judge_offsets(
+    case: Case, episode: Episode, signals: dict[str, Array], limits: list[Limit]
+) -> list[Finding]:
+    """Left out where an input that does nothing is reported, or a signal rides its limit, which is meant to come first."""
+    settings, o = episode.settings, episode.objective
+    if episode.unseen or any(each.signal in settings.limit and each.is_active[-1] for each in limits):
+        return []
+    findings = []
+    for (name, tracked), weight in zip(settings.track.items(), o.track_weights, strict=True):
+        given = tracked.reference
+        reference = (
+            signals[str(given)] if given in episode.rows else np.full(episode.samples, episode.number(given))
+        )
+        if weight:
+            findings += judge_offset(case, name, signals[name], reference, o.horizon * episode.ratio)
+    return findings
 
 
 def _judge_settings(episode: Episode) -> list[Finding]:
